@@ -1,0 +1,100 @@
+/**
+ * The one error type. Every failure that a user can cause or meet is an {@linkcode SfsError} whose
+ * message says what failed, why, and what to do. Anything else that is thrown is a bug.
+ *
+ * @module
+ */
+
+/** Linux's number for each code, for the protocols that carry numbers. */
+export const ERRNO = {
+  EPERM: 1,
+  ENOENT: 2,
+  EINTR: 4,
+  EIO: 5,
+  ENXIO: 6,
+  E2BIG: 7,
+  EBADF: 9,
+  EAGAIN: 11,
+  EACCES: 13,
+  EBUSY: 16,
+  EEXIST: 17,
+  EXDEV: 18,
+  ENODEV: 19,
+  ENOTDIR: 20,
+  EISDIR: 21,
+  EINVAL: 22,
+  EMFILE: 24,
+  EFBIG: 27,
+  ENOSPC: 28,
+  EROFS: 30,
+  EMLINK: 31,
+  EPIPE: 32,
+  ERANGE: 34,
+  ENAMETOOLONG: 36,
+  ENOTEMPTY: 39,
+  ELOOP: 40,
+  /** No such extended attribute. */
+  ENODATA: 61,
+  EPROTO: 71,
+  EMSGSIZE: 90,
+  /** The format, or a feature of it, cannot do this. */
+  ENOTSUP: 95,
+  EADDRINUSE: 98,
+  EADDRNOTAVAIL: 99,
+  ECONNRESET: 104,
+  ETIMEDOUT: 110,
+  ECONNREFUSED: 111,
+  ESTALE: 116,
+  /** A structure on the disk is damaged. */
+  EUCLEAN: 117,
+  /** The disk is blank: it holds no volume yet. */
+  ENOMEDIUM: 123,
+  /** The disk holds something other than a volume. */
+  EMEDIUMTYPE: 124,
+  /** The file is encrypted. */
+  ENOKEY: 126,
+} as const;
+
+/** An errno-style name for the kind of failure. */
+export type ErrorCode = keyof typeof ERRNO;
+
+/** A failure with an errno-style {@linkcode SfsError.code} and a message fit to show a user. */
+export class SfsError extends Error {
+  override readonly name = "SfsError";
+
+  constructor(readonly code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+  }
+}
+
+/** Whether `error` is an {@linkcode SfsError} with one of these codes. */
+export function hasCode(error: unknown, ...codes: ErrorCode[]): error is SfsError {
+  return error instanceof SfsError && codes.includes(error.code);
+}
+
+/** The message of anything thrown. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The error for a damaged structure: it names the structure, the block and the fault. */
+export function corrupt(structure: string, block: number, fault: string): SfsError {
+  return new SfsError(
+    "EUCLEAN",
+    `damaged ${structure} in block ${block}: ${fault}; run "sfs fsck --repair"`,
+  );
+}
+
+/**
+ * Turns an error of the host system into ours: `hostError(error, "cannot read notes.txt")` reads
+ * "cannot read notes.txt: no such file or directory".
+ */
+export function hostError(error: unknown, action: string): SfsError {
+  if (error instanceof SfsError) return error;
+  const hostCode = error instanceof Error && "code" in error ? String(error.code) : "";
+  const code = Object.hasOwn(ERRNO, hostCode) ? hostCode as ErrorCode : "EIO";
+  const cause = messageOf(error).replace(/ \(os error \d+\).*/s, "");
+  return new SfsError(code, `${action}: ${cause.charAt(0).toLowerCase()}${cause.slice(1)}`, {
+    cause: error,
+  });
+}

@@ -1,0 +1,41 @@
+/**
+ * The bottom layer: a fixed number of bytes that can be read, written and made durable.
+ *
+ * The caller keeps offsets and lengths to whole sectors, and leaves a buffer alone until its call
+ * resolves. The device may run calls in any order, except that calls whose ranges overlap take
+ * effect in the order in which they were made.
+ *
+ * @module
+ */
+
+import { SfsError } from "../base/errors.ts";
+
+/** Storage for a volume: memory, an image file, a partition, or a disk across the network. */
+export interface BlockDevice extends AsyncDisposable {
+  readonly sizeBytes: number;
+  /** The unit of access, and the most that a crash writes whole or not at all. */
+  readonly sectorBytes: number;
+  readonly readOnly: boolean;
+  /** Fills `into` from this offset. */
+  read(offsetBytes: number, into: Uint8Array): Promise<void>;
+  /** The same as `read`, on a device that never has to wait. */
+  readNow?(offsetBytes: number, into: Uint8Array): void;
+  /** A crash may drop, reorder or tear this write until the next flush. */
+  write(offsetBytes: number, bytes: Uint8Array): Promise<void>;
+  /** The same as writing zeros, but keeps sparse storage sparse. */
+  zero(offsetBytes: number, lengthBytes: number): Promise<void>;
+  /** Makes durable every write that resolved before this call. */
+  flush(): Promise<void>;
+  /** Lets go of the storage, without a flush. Closing twice is harmless. */
+  close(): Promise<void>;
+}
+
+/** Refuses a range that does not lie within the device. */
+export function checkRange(device: BlockDevice, offsetBytes: number, lengthBytes: number): void {
+  if (offsetBytes >= 0 && lengthBytes >= 0 && offsetBytes + lengthBytes <= device.sizeBytes) return;
+  throw new SfsError(
+    "EINVAL",
+    `bytes ${offsetBytes} to ${offsetBytes + lengthBytes} are out of range: ` +
+      `the disk has ${device.sizeBytes}`,
+  );
+}
