@@ -9,7 +9,7 @@
  * @module
  */
 
-import type { BlockKind } from "../cache/events.ts";
+import type { Run } from "../cache/block.ts";
 import type { Store } from "../cache/store.ts";
 import type { Transaction } from "../cache/transaction.ts";
 import type { BlockDevice } from "../device/device.ts";
@@ -24,12 +24,6 @@ import type {
   Timestamp,
   Usage,
 } from "./types.ts";
-
-/** Consecutive blocks on the disk. */
-export interface Run {
-  readonly start: number;
-  readonly count: number;
-}
 
 /** Consecutive blocks of a file, and where they are. Block 0 holds no file, so it means a hole. */
 export interface Mapping extends Run {
@@ -104,6 +98,8 @@ export interface Xattrs {
 export interface Format {
   readonly info: FormatInfo;
   readonly store: Store;
+  /** Whether a file may have holes. If not, they are written out as zeros. */
+  readonly sparse: boolean;
   /** Absent in a format whose files are small enough for one transaction. */
   readonly orphans?: Orphans;
   readonly xattrs?: Xattrs;
@@ -132,7 +128,7 @@ export interface Format {
 
   /** The contents of a file that keeps them in its inode instead of in blocks. */
   inlineData?(inode: Inode): Uint8Array | undefined;
-  /** The inode's block map. Adding to it first moves any inline data out to a block. */
+  /** The inode's block map. With inline data it is empty, and `pop(0)` discards that data. */
   blockMap(inode: Inode): BlockMap;
   /** Allocates from 1 to `count` blocks for this position in a file. `ENOSPC` if there are none. */
   allocate(inode: Inode, logical: number, count: number): Run;
@@ -189,11 +185,6 @@ export interface CheckOptions {
   repair?: boolean;
   /** Hears what is worth knowing but is no fault, such as a journal being replayed. */
   notify?: (message: string) => void;
-}
-
-/** Blocks that the format itself uses. */
-export interface Region extends Run {
-  readonly kind: BlockKind;
 }
 
 /** All that sfs knows about one family of formats. */

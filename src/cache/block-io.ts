@@ -1,0 +1,130 @@
+/**
+ * The only path from a mounted volume to its device. It speaks in blocks, counts and reports every
+ * request, and remembers a failed write: after one, nothing more is written.
+ *
+ * @module
+ */
+
+import { messageOf, SfsError } from "../base/errors.ts";
+import type { BlockDevice } from "../device/device.ts";
+import type { BlockImage } from "./block.ts";
+import type { BlockEvent, BlockKind } from "./events.ts";
+
+const MAX_MERGED_BYTES = 1024 * 1024;
+
+interface PendingRead {
+  readonly start: number;
+  readonly end: number;
+  overtaken: boolean;
+}
+
+/** A device, seen as numbered blocks. */
+export class BlockIo {
+  readonly blockCount: number;
+  readonly counters = { reads: 0, writes: 0, flushes: 0 };
+  /** Hears every event. While there is none, no event is even built. */
+  observer: ((event: BlockEvent) => void) | undefined;
+  /** The first write or flush that failed. */
+  failure: SfsError | undefined;
+  readonly #reads = new Set<PendingRead>();
+  readonly #writes = new Set<Promise<void>>();
+  #spareBuffer: Uint8Array | undefined;
+
+  constructor(readonly device: BlockDevice, readonly blockBytes: number) {
+    this.blockCount = Math.floor(device.sizeBytes / blockBytes);
+  }
+
+  /** Whether {@linkcode BlockIo.readNow} may be used. */
+  get immediate(): boolean {
+    return this.device.readNow !== undefined;
+  }
+
+  /** Reads whole blocks from a device that never has to wait. */
+  readNow(start: number, into: Uint8Array, kind: BlockKind, owner = 0): void {
+    this.counters.reads++;
+    this.#report("read", start, into, kind, owner);
+    this.device.readNow!(start * this.blockBytes, into);
+  }
+
+  /** Reads whole blocks. False means that a write overtook the read: the bytes are out of date. */
+  async read(start: number, into: Uint8Array, kind: BlockKind, owner = 0): Promise<boolean> {
+    this.counters.reads++;
+    this.#report("read", start, into, kind, owner);
+    const read = { start, end: start + into.length / this.blockBytes, overtaken: false };
+    this.#reads.add(read);
+    try {
+      await this.device.read(start * this.blockBytes, into);
+    } finally {
+      this.#reads.delete(read);
+    }
+    return !read.overtaken;
+  }
+
+  /** Writes whole blocks. */
+  write(start: number, bytes: Uint8Array, kind: BlockKind, owner = 0): Promise<void> {
+    if (this.failure) return Promise.reject(this.failure);
+    this.counters.writes++;
+    this.#report("write", start, bytes, kind, owner);
+    const end = start + bytes.length / this.blockBytes;
+    for (const read of this.#reads) read.overtaken ||= read.start < end && start < read.end;
+    const write: Promise<void> = this.device.write(start * this.blockBytes, bytes).then(
+      () => void this.#writes.delete(write),
+      (error) => this.#fail(`writing block ${start}`, error),
+    );
+    this.#writes.add(write);
+    return write;
+  }
+
+  /**
+   * Writes blocks in the order of the disk, neighbours merged into one request. The images are
+   * copied before this returns, so the caller may change them at once.
+   */
+  async writeSorted(images: BlockImage[]): Promise<void> {
+    const { blockBytes } = this;
+    images.sort((a, b) => a.number - b.number);
+    const buffer = this.#borrowBuffer(images.length * blockBytes);
+    const writes: Promise<void>[] = [];
+    for (let first = 0, i = 0; i < images.length; i++) {
+      buffer.set(images[i].bytes, i * blockBytes);
+      const adjoins = i + 1 < images.length && images[i + 1].number === images[i].number + 1;
+      if (adjoins && (i + 1 - first) * blockBytes < MAX_MERGED_BYTES) continue;
+      const { number, kind, owner } = images[first];
+      const merged = buffer.subarray(first * blockBytes, (i + 1) * blockBytes);
+      writes.push(this.write(number, merged, kind, owner));
+      first = i + 1;
+    }
+    await Promise.all(writes);
+    if (buffer.length > (this.#spareBuffer?.length ?? 0)) this.#spareBuffer = buffer;
+  }
+
+  /** Makes durable every write that was begun before this call. */
+  async flush(): Promise<void> {
+    await Promise.all(this.#writes);
+    if (this.failure) throw this.failure;
+    this.counters.flushes++;
+    this.observer?.({ action: "flush", block: 0, count: 0 });
+    await this.device.flush().catch((error) => this.#fail("a flush", error));
+  }
+
+  #borrowBuffer(lengthBytes: number): Uint8Array {
+    const spare = this.#spareBuffer;
+    if (spare === undefined || spare.length < lengthBytes) return new Uint8Array(lengthBytes);
+    this.#spareBuffer = undefined;
+    return spare;
+  }
+
+  #report(
+    action: "read" | "write",
+    block: number,
+    bytes: Uint8Array,
+    kind: BlockKind,
+    owner: number,
+  ): void {
+    const count = bytes.length / this.blockBytes;
+    this.observer?.({ action, block, count, kind, owner: owner || undefined });
+  }
+
+  #fail(action: string, cause: unknown): never {
+    throw this.failure ??= new SfsError("EIO", `${action} failed: ${messageOf(cause)}`, { cause });
+  }
+}
