@@ -8,7 +8,11 @@
  * @module
  */
 
+import { roundUp } from "../base/bytes.ts";
 import { SfsError } from "../base/errors.ts";
+
+/** The sector size of a device that is not given another. */
+export const DEFAULT_SECTOR_BYTES = 512;
 
 /** Storage for a volume: memory, an image file, a partition, or a disk across the network. */
 export interface BlockDevice extends AsyncDisposable {
@@ -38,4 +42,24 @@ export function checkRange(device: BlockDevice, offsetBytes: number, lengthBytes
     `bytes ${offsetBytes} to ${offsetBytes + lengthBytes} are out of range: ` +
       `the disk has ${device.sizeBytes}`,
   );
+}
+
+/** Refuses a write to a read-only device, or to a range that does not lie within it. */
+export function checkWritable(device: BlockDevice, offsetBytes: number, lengthBytes: number): void {
+  if (device.readOnly) throw new SfsError("EROFS", "the disk is read-only");
+  checkRange(device, offsetBytes, lengthBytes);
+}
+
+/** Reads any range, widening it to whole sectors. What lies past the device's end is left out. */
+export async function readBytes(
+  device: BlockDevice,
+  offsetBytes: number,
+  lengthBytes: number,
+): Promise<Uint8Array> {
+  const start = offsetBytes - offsetBytes % device.sectorBytes;
+  const end = Math.min(roundUp(offsetBytes + lengthBytes, device.sectorBytes), device.sizeBytes);
+  if (start >= end) return new Uint8Array(0);
+  const sectors = new Uint8Array(end - start);
+  await device.read(start, sectors);
+  return sectors.subarray(offsetBytes - start, offsetBytes - start + lengthBytes);
 }
