@@ -1,0 +1,155 @@
+/**
+ * A connection: a reader and a writer over a socket or over standard input and output, and a watch
+ * that ends it when the peer stalls. An idle peer is welcome for ever; one that stops in the middle
+ * of a message, or stops reading, is not.
+ *
+ * @module
+ */
+
+import { hostError, SfsError } from "../base/errors.ts";
+import { ByteReader } from "./reader.ts";
+import { ByteWriter } from "./writer.ts";
+
+/** A stall is counted in ticks, not by the clock, so that our own pauses are not the peer's fault. */
+const TICKS_PER_STALL = 10;
+const LINGER_MS = 500;
+
+/** What a connection runs over. A `Deno.Conn` is one. */
+export interface Transport {
+  read(into: Uint8Array): Promise<number | null>;
+  write(bytes: Uint8Array): Promise<number>;
+  closeWrite?(): Promise<void>;
+  close(): void;
+}
+
+/** Both directions of a stream of bytes. */
+export class Connection implements AsyncDisposable {
+  readonly reader: ByteReader = new ByteReader((into) => this.#read(into));
+  readonly writer: ByteWriter = new ByteWriter((bytes) => this.#write(bytes));
+  /** Called ten times in each stall period. */
+  onTick: (() => void) | undefined;
+  readonly #transport: Transport;
+  #watch: ReturnType<typeof setInterval> | undefined;
+  #expecting = false;
+  #reading = false;
+  #readTicks = 0;
+  #writeTicks = 0;
+  #interruptWrite: ((reason: SfsError) => void) | undefined;
+  #failure: SfsError | undefined;
+
+  /** With no `stallMs`, the peer may take as long as it likes. */
+  constructor(transport: Transport, stallMs?: number) {
+    this.#transport = transport;
+    if (stallMs === undefined) return;
+    this.#watch = setInterval(() => this.#tick(stallMs), stallMs / TICKS_PER_STALL);
+    Deno.unrefTimer(this.#watch);
+  }
+
+  /** Says whether the peer now owes us bytes, and gives it a whole stall period to send them. */
+  expect(expecting: boolean): void {
+    this.#expecting = expecting;
+    this.#readTicks = 0;
+  }
+
+  /** The same, when the peer has just shown that it is at work, which excuses it for not reading. */
+  heard(expecting: boolean): void {
+    this.expect(expecting);
+    this.#writeTicks = 0;
+  }
+
+  /** Waits, however long, for a message to begin, and expects the rest. False at the end. */
+  async nextMessage(): Promise<boolean> {
+    this.expect(false);
+    if (this.reader.available === 0 && !await this.reader.fill(1)) return false;
+    this.expect(true);
+    return true;
+  }
+
+  /** Sends what is queued, then closes. It never fails, and closing twice is harmless. */
+  async close(): Promise<void> {
+    await this.writer.flush().catch(() => {});
+    this.abort();
+  }
+
+  /**
+   * Closes on a peer that may still be sending. Closing with bytes unread resets the connection,
+   * which could destroy our last words, so for a moment its bytes are read and dropped.
+   */
+  async closeLingering(): Promise<void> {
+    const timer = setTimeout(() => this.abort(), LINGER_MS);
+    try {
+      await this.writer.flush();
+      await this.#transport.closeWrite?.();
+      await this.reader.skip(Infinity);
+    } catch {
+      // The end of the stream, or of our patience.
+    }
+    clearTimeout(timer);
+    this.abort();
+  }
+
+  /** Closes at once. Reads and writes then fail with `reason`. */
+  abort(reason: SfsError = new SfsError("ECONNRESET", "the connection is closed")): void {
+    if (this.#failure) return;
+    this.#failure = reason;
+    clearInterval(this.#watch);
+    this.#interruptWrite?.(reason);
+    try {
+      this.#transport.close();
+    } catch {
+      // A failed TLS handshake has closed it already.
+    }
+  }
+
+  /** The same as {@linkcode Connection.close}, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #read(into: Uint8Array): Promise<number | null> {
+    this.#reading = true;
+    try {
+      return await this.#transport.read(into);
+    } catch (error) {
+      throw this.#failure ?? broken(error);
+    } finally {
+      this.#reading = false;
+    }
+  }
+
+  async #write(bytes: Uint8Array): Promise<number> {
+    try {
+      if (this.#failure) throw this.#failure;
+      // Closing a socket interrupts a read but not a write, which a deaf peer could hold for ever.
+      const count = await new Promise<number>((resolve, reject) => {
+        this.#interruptWrite = reject;
+        this.#transport.write(bytes).then(resolve, reject);
+      });
+      this.#writeTicks = 0;
+      return count;
+    } catch (error) {
+      throw this.#failure ?? broken(error);
+    }
+  }
+
+  #tick(stallMs: number): void {
+    this.#writeTicks = this.writer.queuedBytes > 0 ? this.#writeTicks + 1 : 0;
+    if (this.#expecting && this.#reading) this.#readTicks++;
+    if (Math.max(this.#readTicks, this.#writeTicks) <= TICKS_PER_STALL) return this.onTick?.();
+    const fault = this.#readTicks > TICKS_PER_STALL ? "no whole message came" : "nothing was read";
+    this.abort(new SfsError("ETIMEDOUT", `${fault} in ${stallMs / 1000} s`));
+  }
+}
+
+function broken(cause: unknown): SfsError {
+  return new SfsError("ECONNRESET", hostError(cause, "the connection broke").message, { cause });
+}
+
+/** A connection on standard input and output. Closing it leaves them open. */
+export function stdioConnection(): Connection {
+  return new Connection({
+    read: (into) => Deno.stdin.read(into),
+    write: (bytes) => Deno.stdout.write(bytes),
+    close(): void {},
+  });
+}
