@@ -1,0 +1,268 @@
+/**
+ * Copies a source into a sink, depth first. Between two local ends one entry is copied at a time, so
+ * the same source always gives the same calls. With a remote end, many small files are in flight.
+ *
+ * The walk trusts no listing: a sink sees only plain names, and each only once in its directory.
+ *
+ * @module
+ */
+
+import { SfsError } from "../base/errors.ts";
+import { Pace } from "./pace.ts";
+import { Problems } from "./problems.ts";
+import { chunksOf } from "./stream.ts";
+import {
+  childPath,
+  type Entry,
+  type Item,
+  type Sink,
+  type Source,
+  type TransferSummary,
+  type Unreadable,
+} from "./tree.ts";
+import { Window } from "./window.ts";
+
+/** A file of less than this is read whole. */
+const SMALL_BYTES = 1024 * 1024 + 1;
+const REMOTE_WIDTH = 64;
+const REMOTE_READS_AHEAD = 4;
+/** No deeper path fits in the 4096 bytes that a host allows. */
+const MAX_DEPTH = 2048;
+const OWNER_MAY_SEARCH = 0o100;
+
+/** How to walk. */
+export interface WalkOptions {
+  /** What to call the root in messages. */
+  readonly label: string;
+  /** Stop at the first failure. */
+  readonly strict?: boolean;
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (done: TransferSummary) => void;
+}
+
+/** What a walk copied, and what it could not. */
+export interface Outcome extends TransferSummary {
+  readonly problems: Problems;
+}
+
+/** A directory of the source, and what the sink made of it. */
+interface Folder<E, Directory> {
+  readonly up: Folder<E, Directory> | undefined;
+  readonly path: string;
+  readonly depth: number;
+  readonly entry: E;
+  readonly made: Directory;
+  /** Its unfinished entries, and one more while it is being listed. */
+  open: number;
+}
+
+/** The first name of a file that has more to come. */
+interface FirstName<Directory> {
+  readonly item: Item<Directory>;
+  readonly copied: Promise<void>;
+  namesLeft: number;
+}
+
+/** Copies everything. It throws nothing: see the outcome's problems. */
+export function walk<E extends Entry, Directory>(
+  source: Source<E>,
+  sink: Sink<Directory>,
+  options: WalkOptions,
+): Promise<Outcome> {
+  return new Walk(source, sink, options).run();
+}
+
+class Walk<E extends Entry, Directory> {
+  readonly #problems: Problems;
+  readonly #window: Window;
+  readonly #pace: Pace;
+  readonly #firstNames = new Map<Entry["id"], FirstName<Directory>>();
+  /** Directories whose own mode would hide a first name from a link that is still to come. */
+  readonly #deferred: Folder<E, Directory>[] = [];
+  #files = 0;
+  #bytes = 0;
+
+  constructor(
+    private readonly source: Source<E>,
+    private readonly sink: Sink<Directory>,
+    private readonly options: WalkOptions,
+  ) {
+    this.#problems = new Problems(options.strict ?? false);
+    this.#window = new Window((source.remote || sink.remote) && !sink.ordered ? REMOTE_WIDTH : 1);
+    this.#pace = new Pace(options.signal, () => this.#report());
+  }
+
+  async run(): Promise<Outcome> {
+    const item = { ...this.sink.top, entry: this.source.root };
+    await this.#visit(undefined, item);
+    await this.#window.drain();
+    for (const folder of this.#deferred) await this.#finish(folder);
+    this.#report();
+    return { files: this.#files, bytes: this.#bytes, problems: this.#problems };
+  }
+
+  /** Starts on an entry, and resolves when the next may start. */
+  #visit(
+    up: Folder<E, Directory> | undefined,
+    item: Item<Directory> & { entry: E },
+  ): Promise<void> {
+    const { entry } = item;
+    if (entry.type === "directory") return this.#copyDirectory(up, item);
+    if (this.#window.width === 1) return this.#copyFile(up, item);
+    // A stream keeps the link busy by itself.
+    if (this.#streams(entry)) return this.#window.drain().then(() => this.#copyFile(up, item));
+    if (up !== undefined) up.open++;
+    return this.#window.add(this.#copyFile(up, item).then(() => this.#close(up)), entry.size);
+  }
+
+  async #copyDirectory(
+    up: Folder<E, Directory> | undefined,
+    item: Item<Directory> & { entry: E },
+  ): Promise<void> {
+    const { entry } = item;
+    const path = this.#pathOf(up, entry);
+    const depth = (up?.depth ?? 0) + 1;
+    let folder: Folder<E, Directory> | undefined;
+    try {
+      if (depth > MAX_DEPTH) {
+        throw new SfsError("ELOOP", `it is over ${MAX_DEPTH} directories deep`);
+      }
+      await this.source.complete?.(entry);
+      folder = { up, path, depth, entry, made: await this.sink.enter(item), open: 1 };
+      if (up !== undefined) up.open++;
+      await this.#copyEntries(folder);
+    } catch (error) {
+      this.#problems.add(path, error);
+    }
+    if (this.#window.width === 1) await this.#close(folder);
+    else await this.#window.add(this.#close(folder), 0);
+  }
+
+  async #copyEntries(folder: Folder<E, Directory>): Promise<void> {
+    const names = new Set<string>();
+    for await (const entries of this.source.list(folder.entry)) {
+      for (const entry of entries) {
+        const pause = this.#pace.breathe();
+        if (pause !== undefined) await pause;
+        if (this.#problems.stopped) return;
+        const { name } = entry;
+        const error = isUnreadable(entry) ? entry.error : faultOfName(name, names);
+        if (error !== undefined) this.#problems.add(this.#pathOf(folder, entry), error);
+        else await this.#visit(folder, { parent: folder.made, name, entry: entry as E });
+      }
+      await this.#pace.breathe();
+    }
+  }
+
+  /** Counts off one entry of a directory. After the last, it finishes the directory. */
+  async #close(folder: Folder<E, Directory> | undefined): Promise<void> {
+    for (; folder !== undefined && --folder.open === 0; folder = folder.up) {
+      const hides = (folder.entry.mode & OWNER_MAY_SEARCH) === 0 && this.#firstNames.size > 0;
+      // Once one is deferred, so is any that might stand in the way to it.
+      const inTheWay = (folder.entry.mode & OWNER_MAY_SEARCH) === 0 && this.#deferred.length > 0;
+      if (hides || inTheWay) this.#deferred.push(folder);
+      else await this.#finish(folder);
+    }
+  }
+
+  async #finish({ path, entry, made }: Folder<E, Directory>): Promise<void> {
+    const fail = (error: unknown): void => this.#problems.add(path, error);
+    await this.source.leave?.(entry).catch(fail);
+    if (this.#problems.stopped) return await this.sink.abandon?.(made);
+    await this.sink.leave(made, entry).then(() => this.#files++, fail);
+  }
+
+  async #copyFile(
+    up: Folder<E, Directory> | undefined,
+    item: Item<Directory> & { entry: E },
+  ): Promise<void> {
+    try {
+      await (item.entry.links > 1 ? this.#copyOrLink(item) : this.#copy(item));
+      this.#files++;
+    } catch (error) {
+      this.#problems.add(this.#pathOf(up, item.entry), error);
+    }
+  }
+
+  async #copyOrLink(item: Item<Directory> & { entry: E }): Promise<void> {
+    const { id, links } = item.entry;
+    for (let first = this.#firstNames.get(id); first; first = this.#firstNames.get(id)) {
+      if (await first.copied.then(() => true, () => false)) {
+        await this.sink.link(item, first.item);
+        if (--first.namesLeft === 0) this.#firstNames.delete(id);
+        return;
+      }
+      // That name was never made, so the first to notice takes its place.
+      if (this.#firstNames.get(id) === first) break;
+    }
+    const copied = this.#copy(item);
+    this.#firstNames.set(id, { item, copied, namesLeft: links - 1 });
+    await copied;
+  }
+
+  async #copy(item: Item<Directory> & { entry: E }): Promise<void> {
+    const { source, sink } = this;
+    const { entry } = item;
+    const completing = source.complete?.(entry);
+    if (completing !== undefined) await completing;
+    if (this.#streams(entry)) return await this.#copyStream(item);
+    if (entry.type !== "file" || sink.sizesOnly) {
+      await sink.add(item);
+      if (entry.type === "file") this.#bytes += entry.size;
+      return;
+    }
+    const buffer = this.#window.borrow(entry.size);
+    const read = source.readWhole(entry, buffer);
+    const bytes = read instanceof Uint8Array ? read : await read;
+    await sink.add(item, bytes);
+    this.#bytes += bytes.length;
+    this.#window.giveBack(buffer);
+  }
+
+  async #copyStream(item: Item<Directory> & { entry: E }): Promise<void> {
+    const { source, sink } = this;
+    await using reader = await source.open(item.entry, async () => await this.#pace.breathe());
+    const { size, ranges } = reader;
+    const chunks = chunksOf(
+      reader,
+      this.#window,
+      source.remote ? REMOTE_READS_AHEAD : 1,
+      (bytes) => {
+        this.#bytes += bytes;
+        return this.#pace.breathe();
+      },
+    );
+    try {
+      await sink.add(item, { size, ranges, chunks });
+    } finally {
+      await chunks.return(undefined);
+    }
+    if (sink.sizesOnly) this.#bytes += size;
+  }
+
+  #streams({ type, size, sparse }: Entry): boolean {
+    return type === "file" && (sparse || (size >= SMALL_BYTES && !this.sink.sizesOnly));
+  }
+
+  #pathOf(up: Folder<E, Directory> | undefined, { name }: E | Unreadable): string {
+    return up === undefined ? this.options.label : childPath(up.path, name);
+  }
+
+  #report(): void {
+    this.options.onProgress?.({ files: this.#files, bytes: this.#bytes });
+  }
+}
+
+function isUnreadable(entry: Entry | Unreadable): entry is Unreadable {
+  return "error" in entry;
+}
+
+/** What is wrong with a listed name, if anything. It joins the names seen. */
+function faultOfName(name: string, seen: Set<string>): SfsError | undefined {
+  if (name === "" || name === "." || name === ".." || name.includes("/") || name.includes("\0")) {
+    return new SfsError("EUCLEAN", `no file can be named "${name}": its directory is damaged`);
+  }
+  const count = seen.size;
+  if (seen.add(name).size > count) return undefined;
+  return new SfsError("EUCLEAN", "the name is listed twice: its directory is damaged");
+}
