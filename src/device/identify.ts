@@ -70,6 +70,18 @@ export async function notAVolume(device: BlockDevice): Promise<SfsError> {
   );
 }
 
+/** A few words for what starts at this offset, such as "a FAT volume". */
+export async function identify(device: BlockDevice, offsetBytes: number): Promise<string> {
+  const head = await readBytes(device, offsetBytes, HEAD_BYTES);
+  return isZero(head) ? "blank" : kindOf(head)?.[0] ?? "unknown contents";
+}
+
+function kindOf(head: Uint8Array): Kind | undefined {
+  return KINDS.find(([, , ...signatures]) =>
+    signatures.some(([offset, magic]) => holdsAt(head, offset, magic))
+  );
+}
+
 /** Whether `bytes` has this magic, one character a byte, at this offset. */
 export function holdsAt(bytes: Uint8Array, offset: number, magic: string): boolean {
   return String.fromCharCode(...bytes.subarray(offset, offset + magic.length)) === magic;
