@@ -28,6 +28,9 @@ import type {
 
 /** One user's connection to a volume's files. */
 export abstract class Volume implements AsyncDisposable {
+  /** Whether calls cross a network, so that it pays to have many in flight at once. */
+  readonly remote: boolean = false;
+
   /** A file's attributes. */
   abstract stat(path: Path, options?: FollowOptions & HoldOptions): Promise<Stat>;
   /** Gives back `count` holds of an inode; by default, one. */

@@ -1,0 +1,58 @@
+/** What every call on a mounted volume shares, and what it knows of whoever made the call. @module */
+
+import { Files } from "../formats/files.ts";
+import type { Format, Inode } from "../formats/format.ts";
+import type { Timestamp } from "../formats/types.ts";
+import { AccountFile } from "./accounts/account-file.ts";
+import { Holds, type Tally } from "./holds.ts";
+import { Locks } from "./locks.ts";
+import type { Credentials } from "./permissions.ts";
+import { Refusal } from "./refusal.ts";
+
+const MAX_HELD_INODES = 4 * 1024 * 1024;
+
+/** A volume from its mounting until it is closed or formatted. */
+export class Mount {
+  readonly files: Files;
+  /** By inode number. They guard contents only: a change of names is one transaction. */
+  readonly locks: Locks = new Locks();
+  readonly holds: Holds;
+  readonly accounts: AccountFile;
+
+  constructor(readonly format: Format, readonly now: () => Timestamp) {
+    this.files = new Files(format);
+    this.holds = new Holds(format, this.files);
+    this.accounts = new AccountFile(this);
+  }
+}
+
+/** Who is making a call, and on what. */
+export interface Caller {
+  readonly mount: Mount;
+  readonly user: Credentials;
+  /** Whether the caller could open the image itself. */
+  readonly trusted: boolean;
+  /** The inodes that the caller's connection holds. */
+  readonly held: Tally;
+}
+
+/** Holds an inode for the caller's connection, until it releases the inode or closes. */
+export function hold({ mount, held }: Caller, inode: Inode): void {
+  if (held.size >= MAX_HELD_INODES && !held.has(inode.number)) {
+    throw new Refusal("EMFILE", `a connection may hold ${MAX_HELD_INODES} inodes: release some`);
+  }
+  mount.holds.take(inode);
+  held.count(inode);
+}
+
+/** Refuses what only a format with owners, modes, times and links can hold. */
+export function requirePosix({ format: { info } }: Mount, what: string): void {
+  if (info.posix) return;
+  throw new Refusal("ENOTSUP", `the ${info.type} layout has no ${what}; an ext volume has`);
+}
+
+/** Refuses a call that changes nothing itself, but promises that changes will be taken. */
+export function requireWritable({ format: { store: { readOnlyReason } } }: Mount): void {
+  if (readOnlyReason === undefined) return;
+  throw new Refusal("EROFS", `the volume is read-only: ${readOnlyReason}`);
+}
