@@ -39,16 +39,17 @@ export const cacc = command({
     PASSWORD_HELP,
   ],
   takes: { name: NAME, password: PASSWORD },
-  changes: true,
+  changes: "sometimes",
   async run(session, args): Promise<{ created: boolean; user: User }> {
     const { volume } = session;
     const { name } = args;
+    const mayCreate = !session.options.readOnly;
     const password = args.password ??
-      await (await isKnownToBeFree(volume, name)
+      await (mayCreate && await isKnownToBeFree(volume, name)
         ? askNewPassword(session, this, name)
         : askPassword(session, this, `Password for ${asWord(name)}: `));
     try {
-      return { created: true, user: await volume.createAccount(name, password) };
+      if (mayCreate) return { created: true, user: await volume.createAccount(name, password) };
     } catch (error) {
       if (!hasCode(error, "EEXIST")) throw error;
     }

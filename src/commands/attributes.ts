@@ -3,6 +3,7 @@
 import { hasCode, SfsError } from "../base/errors.ts";
 import { decodeName, encodeName } from "../base/names.ts";
 import type { Stat } from "../formats/types.ts";
+import { byName } from "../transfer/tree.ts";
 import { command } from "./command.ts";
 import { idOf, type OwnerNames, ownerNames, ownerText } from "./owners.ts";
 import { checked, flag, optional, path, word } from "./parameters.ts";
@@ -128,7 +129,7 @@ export const getfattr = command({
     for (const name of args.name === undefined ? await volume.listXattrs(path) : [args.name]) {
       attributes.push({ name, value: decodeName(await volume.getXattr(path, name)) });
     }
-    return { attributes: attributes.sort((a, b) => a.name < b.name ? -1 : 1) };
+    return { attributes: attributes.sort(byName) };
   },
   show: ({ attributes }): string[] =>
     attributes.map(({ name, value }) => `${asLine(name)}=${quote(value)}`),

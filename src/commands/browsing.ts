@@ -3,11 +3,11 @@
 import { hasCode, SfsError } from "../base/errors.ts";
 import { formatSize } from "../base/units.ts";
 import type { DirEntry, Stat } from "../formats/types.ts";
+import { byName, childPath } from "../transfer/tree.ts";
 import type { Volume } from "../volume/volume.ts";
 import { command, type Style } from "./command.ts";
 import { type OwnerNames, ownerNames, ownerText } from "./owners.ts";
 import { flag, optional, path, word } from "./parameters.ts";
-import { joinPath } from "./paths.ts";
 import type { Session } from "./session.ts";
 import { columns, counted, modeText, nameText, shortTime, table } from "./text.ts";
 import { walk } from "./walk.ts";
@@ -77,12 +77,12 @@ export const ls = command({
     const entries: ListedEntry[] = [];
     try {
       for await (const entry of long ? volume.readDirStats(path) : volume.readDir(path)) {
-        session.signal?.throwIfAborted();
-        entries.push(long ? await withTarget(volume, joinPath(path, entry.name), entry) : entry);
+        await session.breathe();
+        entries.push(long ? await withTarget(volume, childPath(path, entry.name), entry) : entry);
       }
       entries.sort(byName);
       for (const dots of all ? ["..", "."] : []) {
-        entries.unshift(await describe(dots, joinPath(path, dots)));
+        entries.unshift(await describe(dots, childPath(path, dots)));
       }
     } catch (error) {
       // A file, or a link that leads nowhere, lists as itself.
@@ -109,10 +109,6 @@ async function withTarget<Entry extends ListedEntry>(
   entry: Entry,
 ): Promise<Entry> {
   return entry.type === "symlink" ? { ...entry, target: await volume.readLink(path) } : entry;
-}
-
-function byName(a: { name: string }, b: { name: string }): number {
-  return a.name < b.name ? -1 : Number(a.name > b.name);
 }
 
 function longRow(entry: ListedEntry, owners: OwnerNames, style: Style): string[] {
@@ -181,7 +177,7 @@ async function readTree(
   async function* list(path: string): AsyncGenerator<ListedEntry> {
     try {
       for await (const entry of volume.readDir(path)) {
-        yield await withTarget(volume, joinPath(path, entry.name), entry);
+        yield await withTarget(volume, childPath(path, entry.name), entry);
       }
     } catch (error) {
       if (path === top || !hasCode(error, "EACCES")) throw error;

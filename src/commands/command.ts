@@ -40,8 +40,11 @@ export interface Command<Takes extends Parameters = Parameters, Result = unknown
   readonly details?: readonly string[];
   /** Its options and arguments, in the order in which they are typed. */
   readonly takes: Takes;
-  /** Whether it may change the volume, and so is answered only after a commit. */
-  readonly changes?: boolean;
+  /**
+   * Whether it changes the volume, and so is answered only after a commit. One that does so only
+   * "sometimes" is run in a read-only session too, and must look at that itself.
+   */
+  readonly changes?: boolean | "sometimes";
   /** Whether it touches the files of the machine that runs it. */
   readonly usesHostFiles?: boolean;
   /** The action. Call it through {@linkcode Session.run}, which commits. */

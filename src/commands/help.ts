@@ -19,7 +19,6 @@ export const help = command({
   knownAs: ["man", "h", "--help", "-h"],
   summary: "list the commands, or explain one",
   takes: { name: optional(word("COMMAND", "commandName")) },
-  // deno-lint-ignore require-await
   async run({ commands }, { name }): Promise<{ commands: CommandHelp[] }> {
     const chosen = name === undefined ? commands : [requireCommand(commands, name)];
     return {

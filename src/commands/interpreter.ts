@@ -44,12 +44,12 @@ export async function runLine(
     const pieces = output.json ? asJson(command, result) : asText(command, result, output.style);
     for await (const piece of pieces) {
       await output.write(piece);
-      if (result instanceof ByteStream) session.signal?.throwIfAborted();
+      if (result instanceof ByteStream) await session.breathe();
     }
     return undefined;
   } catch (error) {
     if (!(error instanceof SfsError)) throw error;
-    const message = escapeControls((command ? `${command.name}: ` : "") + error.message);
+    const message = (command ? `${command.name}: ` : "") + safeMessage(error);
     const { code } = error;
     if (output.json && code !== "EPIPE") {
       await output.write(jsonLine({ command: command?.name, ok: false, error: { code, message } }));
@@ -57,6 +57,12 @@ export async function runLine(
     if (error instanceof CommandUsageError) return new CommandUsageError(message);
     return new SfsError(code, message, { cause: error });
   }
+}
+
+/** A line break in a message is part of a name, except in a transfer's list of what it left out. */
+function safeMessage({ message }: SfsError): string {
+  const lines = /^\d+ entries were left out:\n/.test(message) ? message.split("\n") : [message];
+  return lines.map(escapeControls).join("\n");
 }
 
 /** A result as a person or a script reads it. */

@@ -2,10 +2,11 @@
 
 import { hasCode, SfsError } from "../base/errors.ts";
 import type { FileType } from "../formats/types.ts";
+import { childPath } from "../transfer/tree.ts";
 import { command } from "./command.ts";
-import { choice, count, flag, optional, path, RECURSIVE, word } from "./parameters.ts";
+import { choice, count, flag, optional, path, word } from "./parameters.ts";
 import { misuse } from "./parse.ts";
-import { destinationOf, joinPath, lastName } from "./paths.ts";
+import { destinationOf, finalName } from "./paths.ts";
 import type { Session } from "./session.ts";
 import { walk } from "./walk.ts";
 
@@ -107,7 +108,7 @@ export const rm = command({
     `-r removes a directory and all that it holds, but never "/", "." or "..".`,
     "-f accepts a name that does not exist.",
   ],
-  takes: { recursive: RECURSIVE, force: flag("-f", "--force"), path: path() },
+  takes: { recursive: flag("-r", "-R", "--recursive"), force: flag("-f", "--force"), path: path() },
   changes: true,
   async run(session, args): Promise<void> {
     const path = session.resolve(args.path);
@@ -125,7 +126,7 @@ export const rm = command({
 
 async function removeTree(session: Session, path: string): Promise<void> {
   const { volume } = session;
-  const name = lastName(path);
+  const name = finalName(path);
   if (["", ".", ".."].includes(name)) {
     const advice = name === "" ? `"f" erases the whole volume` : "name the directory itself";
     throw new SfsError("EINVAL", `refusing to remove "${name || "/"}": ${advice}`);
@@ -136,7 +137,7 @@ async function removeTree(session: Session, path: string): Promise<void> {
   if (type !== "directory") return await volume.unlink(path);
 
   // The path may lead through what is about to go, as "a/b/../../a" does.
-  const top = joinPath(await volume.realPath(parent), name);
+  const top = childPath(await volume.realPath(parent), name);
   let files = 0;
   for await (const entry of walk(session, top, inode, (path) => volume.readDir(path))) {
     await (entry.type === "directory" ? volume.rmdir(entry.path) : volume.unlink(entry.path));

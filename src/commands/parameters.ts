@@ -115,9 +115,6 @@ export function flag(...spellings: string[]): Parameter<boolean, true> {
   return { label: spellings[0], kind: "flag", optional: true, spellings };
 }
 
-/** `-r`, in the ways that people write it. */
-export const RECURSIVE: Parameter<boolean, true> = flag("-r", "-R", "--recursive");
-
 /** Counted bytes. */
 export const DATA: Parameter<Uint8Array, false> = {
   label: "LEN DATA",

@@ -79,13 +79,14 @@ export function parseLine(
   depth = 0,
 ): Invocation | undefined {
   const first = wordAt(line, 0);
-  if (first === undefined || first.source.startsWith("#")) return undefined;
+  if (first === undefined || first.source.startsWith("#")) return void checkOneLine(line);
   const command = requireCommand(commands, textOf(first));
   const args: Record<string, unknown> = {};
   let subject = command.name;
   try {
     for (const { word, role, slot } of tokensOf(command, line, first.end)) {
       if (role === "option") Object.assign(args, readOption(command, word.text));
+      if (role === "comment") checkOneLine(line.slice(word.start));
       if (role !== "argument") continue;
       if (slot === undefined) {
         throw misuse(command, "too many arguments (quote a name with spaces)");
@@ -140,10 +141,16 @@ function textOf({ text, source, unclosed }: Word): string {
   if (source.length > MAX_WORD_CHARACTERS) {
     throw new CommandUsageError(`a word is longer than ${MAX_WORD_CHARACTERS} characters`);
   }
-  if (/[\r\n]/.test(source)) {
-    throw new CommandUsageError(`a command is one line: write a line break in a name as "\\n"`);
-  }
+  checkOneLine(source);
   return text;
+}
+
+/** Whoever put a line break here meant another command to follow, and it must not be lost. */
+function checkOneLine(text: string): void {
+  if (!/[\r\n]/.test(text)) return;
+  throw new CommandUsageError(
+    "a line break within a command: give each command its own -c, or end its line with LF or CRLF",
+  );
 }
 
 function readWord(command: Command, parameter: Parameter, text: string): unknown {

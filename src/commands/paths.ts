@@ -1,15 +1,11 @@
 /** Paths as commands build them. Nothing here removes "..": only the volume can. @module */
 
 import { hasCode } from "../base/errors.ts";
+import { childPath } from "../transfer/tree.ts";
 import type { Volume } from "../volume/volume.ts";
 
-/** The path of a name within a directory. */
-export function joinPath(directory: string, name: string): string {
-  return directory.endsWith("/") ? directory + name : `${directory}/${name}`;
-}
-
-/** The last name in a path; empty for the root. */
-export function lastName(path: string): string {
+/** The last name in a path, "." and ".." included; empty for the root. */
+export function finalName(path: string): string {
   return path.split("/").findLast((name) => name !== "") ?? "";
 }
 
@@ -21,7 +17,7 @@ export async function destinationOf(
 ): Promise<string> {
   try {
     const { type } = await volume.stat(target);
-    return type === "directory" ? joinPath(target, lastName(source)) : target;
+    return type === "directory" ? childPath(target, finalName(source)) : target;
   } catch (error) {
     if (hasCode(error, "ENOENT", "ELOOP")) return target;
     throw error;

@@ -6,10 +6,11 @@
  */
 
 import { hasCode, SfsError } from "../base/errors.ts";
+import { checkSignal, Pace } from "../transfer/pace.ts";
+import { childPath } from "../transfer/tree.ts";
 import type { Volume } from "../volume/volume.ts";
 import type { Command } from "./command.ts";
 import type { ArgumentsOf, Parameters } from "./parameters.ts";
-import { joinPath } from "./paths.ts";
 import { COMMANDS } from "./table.ts";
 
 /** How far a long command has come. A total is absent while it is unknown. */
@@ -27,14 +28,14 @@ export interface Interaction {
   askSecret?(prompt: string): Promise<string>;
   /** Called often during a long command. */
   progress?(progress: Progress): void;
-  /** Tells of something that was left out, while the command carries on. */
-  warn?(message: string): void;
 }
 
 /** What a session may do beyond its volume. By default, nothing. */
 export interface SessionOptions {
   /** Offer `put` and `get`, which touch this machine's files. Never for a remote user. */
   hostFiles?: boolean;
+  /** Refuse every command that would change the volume, even if the volume would take it. */
+  readOnly?: boolean;
   interaction?: Interaction;
   /** Makes a new connection to the server, for `r`. */
   reconnect?(): Promise<void>;
@@ -48,11 +49,12 @@ export class Session {
   directory = "/";
   /** Set by `e` and `E`: the caller should read no more commands. */
   ended = false;
-  /** Stops the running command at its next step, with the signal's reason as the error. */
+  /** Stops the running command at its next step, with `EINTR`. */
   signal?: AbortSignal;
   /** The commands that this session offers. */
   readonly commands: readonly Command[];
   readonly interaction: Interaction;
+  readonly #pace = new Pace();
 
   constructor(readonly volume: Volume, readonly options: SessionOptions = {}) {
     this.commands = [...Object.values<Command>(COMMANDS), ...options.extraCommands ?? []]
@@ -63,7 +65,13 @@ export class Session {
   /** The absolute form of a path. ".." is left to the volume, which knows the symbolic links. */
   resolve(path: string): string {
     if (path === "") throw new SfsError("ENOENT", "a name cannot be empty");
-    return path.startsWith("/") ? path : joinPath(this.directory, path);
+    return path.startsWith("/") ? path : childPath(this.directory, path);
+  }
+
+  /** For each step of a long job: lets signals be heard, and fails if the command should stop. */
+  breathe(): Promise<void> | undefined {
+    checkSignal(this.signal);
+    return this.#pace.breathe();
   }
 
   /** Runs a command. What it changed is committed before this returns, or throws. */
@@ -75,6 +83,9 @@ export class Session {
       throw new SfsError("EPERM", `only "sfs client" can reach the files of its own machine`);
     }
     if (!command.changes) return await command.run(this, args);
+    if (command.changes === true && this.options.readOnly) {
+      throw new SfsError("EROFS", "the client was started with --read-only");
+    }
     let result: Result;
     try {
       result = await command.run(this, args);

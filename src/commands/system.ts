@@ -149,6 +149,9 @@ export const E = command({
   details: ["Only root may."],
   takes: {},
   async run(session): Promise<void> {
+    if (session.options.readOnly) {
+      throw new SfsError("EROFS", `a client with --read-only stops no server: "e" leaves`);
+    }
     await session.volume.shutdown();
     session.ended = true;
   },

@@ -2,7 +2,7 @@
 
 import { SfsError } from "../base/errors.ts";
 import type { DirEntry } from "../formats/types.ts";
-import { joinPath } from "./paths.ts";
+import { childPath } from "../transfer/tree.ts";
 import type { Session } from "./session.ts";
 
 /** An entry, and where the walk found it. The top directory's own entries have depth 1. */
@@ -20,7 +20,7 @@ export async function* walk<Entry extends DirEntry>(
 ): AsyncGenerator<Found<Entry>> {
   const open = [{ path, inode, entries: list(path), self: undefined as Found<Entry> | undefined }];
   for (let directory = open.at(-1); directory !== undefined; directory = open.at(-1)) {
-    session.signal?.throwIfAborted();
+    await session.breathe();
     const next = await directory.entries.next();
     if (next.done) {
       open.pop();
@@ -28,7 +28,7 @@ export async function* walk<Entry extends DirEntry>(
       continue;
     }
     const { name, inode, type } = next.value;
-    const found = { ...next.value, path: joinPath(directory.path, name), depth: open.length };
+    const found = { ...next.value, path: childPath(directory.path, name), depth: open.length };
     if (type !== "directory") yield found;
     else if (open.some((above) => above.inode === inode)) throw containsItself(found.path);
     else open.push({ path: found.path, inode, entries: list(found.path), self: found });

@@ -98,3 +98,8 @@ export function asWord(name: string): string {
 export function asLine(name: string): string {
   return name.startsWith('"') || name.search(UNSAFE) >= 0 ? quote(name) : name;
 }
+
+/** A name as it can be typed with no quote left to close, so that more may be added to it. */
+export function asBareWord(name: string): string {
+  return name.replace(/[ '"\\]/g, "\\$&").replace(UNSAFE, quote).replace(/^[#-]/, quote);
+}

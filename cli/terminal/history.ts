@@ -1,0 +1,73 @@
+/** The lines typed at the shell, kept between runs in a file that never holds a password. @module */
+
+import { appendFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import type { Command } from "../../src/commands/command.ts";
+import { findCommand, tokensOf } from "../../src/commands/parse.ts";
+import { wordAt } from "../../src/commands/words.ts";
+
+const MAX_LINES = 1000;
+const MAX_LINE_CHARACTERS = 4096;
+
+/** Where the history is kept: SFS_HISTORY, or the system's place for state. Empty for nowhere. */
+export function historyPath(): string {
+  const { env } = Deno;
+  const home = env.get("HOME");
+  const state = env.get("XDG_STATE_HOME") || env.get("LOCALAPPDATA") ||
+    (home && join(home, ".local", "state"));
+  return env.get("SFS_HISTORY") ?? (state ? join(state, "sfs", "history") : "");
+}
+
+/**
+ * What of a line is safe to keep. Of a command that takes a password that is only its name, since
+ * a slip can put the password in any position. Of an unknown command it is nothing, since that may
+ * be such a command misspelt, or a password typed at the wrong prompt.
+ */
+export function withoutSecrets(commands: readonly Command[], line: string): string | undefined {
+  for (let first = wordAt(line, 0); first !== undefined;) {
+    const command = findCommand(commands, first.text);
+    if (command === undefined) return undefined;
+    if (Object.values(command.takes).some(({ kind }) => kind === "secret")) {
+      return line.slice(0, first.end);
+    }
+    const last = [...tokensOf(command, line, first.end)].at(-1);
+    if (last?.slot?.[1].kind !== "command") return line;
+    first = last.word;
+  }
+}
+
+/** The history. A file that cannot be read or written only means that none is kept. */
+export class History {
+  /** The latest last. */
+  readonly lines: string[] = [];
+
+  constructor(readonly path: string, readonly commands: readonly Command[]) {
+    this.#quietly(() => {
+      const stored = Deno.readTextFileSync(path).split("\n").filter((line) => line !== "");
+      this.lines.push(...stored.slice(-MAX_LINES));
+      // Shells that run at once each append, so the file is rewritten only now and then.
+      if (stored.length > 2 * MAX_LINES) Deno.writeTextFileSync(path, `${this.lines.join("\n")}\n`);
+    });
+  }
+
+  /** Remembers a line. An unknown command can be recalled to mend it, but only in this run. */
+  add(line: string): void {
+    const safe = withoutSecrets(this.commands, line);
+    const kept = safe ?? line;
+    if (kept.trim() === "" || kept === this.lines.at(-1)) return;
+    if (this.lines.push(kept) > MAX_LINES) this.lines.shift();
+    if (safe === undefined || safe.length > MAX_LINE_CHARACTERS) return;
+    this.#quietly(() => {
+      Deno.mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
+      appendFileSync(this.path, `${safe}\n`, { mode: 0o600 });
+    });
+  }
+
+  #quietly(useFile: () => void): void {
+    try {
+      if (this.path !== "") useFile();
+    } catch {
+      // The shell works as well without.
+    }
+  }
+}
