@@ -66,12 +66,12 @@ export function subcommand<F extends Flags>(declaration: Declaration<F>): Subcom
         print(helpText(name, { ...declaration, flags }));
         return 0;
       }
-      const values = readFlags(flags, tokens) as FlagValues<F>;
+      const { help: _, ...values } = readFlags(flags, tokens);
       const args = tokens.flatMap((token) => token.kind === "positional" ? [token.value] : []);
       if (args.length > declaration.maxArguments) {
         throw new UsageError(`unexpected argument "${args[declaration.maxArguments]}"`);
       }
-      return await declaration.run(values, args) ?? 0;
+      return await declaration.run(values as FlagValues<F>, args) ?? 0;
     },
   };
 }

@@ -133,8 +133,10 @@ export class FileDevice implements BlockDevice {
   }
 
   close(): Promise<void> {
-    // A flush under way keeps the lock alive, and whoever closes expects to be able to reopen.
-    return this.#closing ??= this.#lastFlush.then(() => this.#file.close());
+    return this.#closing ??= this.#lastFlush.then(() => {
+      using file = this.#file;
+      file.unlockSync(); // Closing is not enough while a child between fork and exec has a copy.
+    });
   }
 
   [Symbol.asyncDispose](): Promise<void> {

@@ -40,7 +40,7 @@ export function survivors(
   // With even odds, "all but one" and "only one" would hardly ever happen, and those find bugs.
   const odds = random.fraction();
   return unflushed.flatMap((write) => {
-    const isTorn = mode === "tear" && random.below(unflushed.length) < 2;
+    const isTorn = mode === "tear" && random.below(unflushed.length + 2) < 2;
     if (isTorn) return tear(write, sectorBytes, random);
     return random.fraction() < odds ? [write] : [];
   });
