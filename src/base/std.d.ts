@@ -25,16 +25,3 @@ declare module "@std/fmt/duration" {
     options?: { style?: "narrow" | "digital" | "full"; ignoreZero?: boolean },
   ): string;
 }
-
-declare module "@std/cli/parse-args" {
-  export function parseArgs(
-    args: readonly string[],
-    options: {
-      string?: readonly string[];
-      boolean?: readonly string[];
-      collect?: readonly string[];
-      alias?: Record<string, string>;
-      unknown?: (argument: string, key?: string) => boolean;
-    },
-  ): { _: (string | number)[]; [flag: string]: unknown };
-}

@@ -1,0 +1,69 @@
+/**
+ * Installs the committed project with npm, outside the checkout, from a tarball and from a git URL,
+ * and does the main job with each. Needs root, git, npm and e2fsck.
+ *
+ *     deno run -A tests/long/install.ts [--tree /usr/share/doc] [--size 2G]
+ *
+ * @module
+ */
+
+import { assertEquals } from "@std/assert";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { parseArgs } from "node:util";
+import project from "../../deno.json" with { type: "json" };
+import { roundTrip } from "../support/job.ts";
+import { ROOT, runOk, sfs, sfsOk, startSfs, type TempDir, tempDir, unmet } from "../support/mod.ts";
+
+const timeoutMs = 600_000;
+const { tree, size } = parseArgs({
+  args: Deno.args,
+  options: {
+    tree: { type: "string", default: "/usr/share/doc" },
+    size: { type: "string", default: "2G" },
+  },
+}).values;
+
+const npm = (cwd: string, ...args: string[]) =>
+  runOk("npm", [...args, "--no-audit", "--no-fund"], { cwd, timeoutMs });
+
+async function packTarball(dir: TempDir): Promise<string> {
+  const clone = dir.join("clone");
+  await runOk("git", ["clone", "-q", ROOT, clone]);
+  await npm(clone, "install");
+  await npm(clone, "pack", "--pack-destination", dir.path);
+  await Deno.remove(clone, { recursive: true });
+  return dir.join(`sfs-${project.version}.tgz`);
+}
+
+/** After `kill -9` of the launcher, the server under it must let go of its image. */
+async function checkKill(dir: TempDir, bin: string): Promise<void> {
+  const options = { bin, cwd: dir.path };
+  await sfsOk(["mkfs", "--size", "1M"], options);
+  await using server = await startSfs(["fs", "disk.img", "--listen", "0"], options);
+  assertEquals((await sfs(["client", "disk.img", "-c", "ls"], options)).code, 1);
+  await server.kill(); // This waits for every holder of the server's pipes.
+  await sfsOk(["client", "disk.img", "-c", "ls"], options);
+}
+
+async function check(
+  from: string,
+  source: (dir: TempDir) => Promise<string> | string,
+  type: string,
+) {
+  await using dir = await tempDir();
+  await Deno.writeTextFile(dir.join("package.json"), "{}");
+  await npm(dir.path, "install", await source(dir));
+  const bin = dir.join("node_modules/.bin/sfs");
+  assertEquals(await sfsOk(["--version"], { bin }), `sfs ${project.version}\n`);
+  await checkKill(dir, bin);
+  const files = await roundTrip(resolve(tree), { bin, type, size, mount: true, timeoutMs });
+  console.log(
+    `from ${from}, on ${type}: ${files} files identical, e2fsck clean, the kernel agrees`,
+  );
+}
+
+const lack = unmet(["loop", "git", "npm", "e2fsck"]);
+if (lack !== undefined) throw new Error(`this test ${lack}`);
+await check("a tarball", packTarball, "ext2");
+await check("a git URL", () => `git+${pathToFileURL(ROOT)}`, "ext4");
