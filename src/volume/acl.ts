@@ -25,6 +25,13 @@ type Entry = InstanceType<typeof Entry>;
 
 const Tag = { owner: 0x01, user: 0x02, owningGroup: 0x04, group: 0x08, mask: 0x10, other: 0x20 };
 
+/** One entry of an ACL. Only a "user" or a "group" entry has an id. */
+export interface AclEntry {
+  readonly tag: keyof typeof Tag;
+  readonly id?: number;
+  readonly rights: number;
+}
+
 /** One ACL. It works on a copy of the bytes that it is given. */
 export class Acl {
   readonly bytes: Uint8Array;
@@ -43,10 +50,33 @@ export class Acl {
     this.#check();
   }
 
+  /** The ACL with these entries, in any order. */
+  static of(entries: readonly AclEntry[]): Acl {
+    const bytes = new Uint8Array(HEADER_BYTES + entries.length * ENTRY_BYTES);
+    const view = viewOf(bytes);
+    view.setUint32(0, VERSION, true);
+    const sorted = entries.toSorted((a, b) => Tag[a.tag] - Tag[b.tag] || a.id! - b.id!);
+    for (const [i, { tag, id = NO_ID, rights }] of sorted.entries()) {
+      const entry = new Entry(view, HEADER_BYTES + i * ENTRY_BYTES);
+      Object.assign(entry, { e_tag: Tag[tag], e_perm: rights, e_id: id });
+    }
+    return new Acl(bytes);
+  }
+
   /** Whether these bytes, given as an ACL, ask for there to be none. */
   static isBlank(bytes: Uint8Array): boolean {
     return bytes.length === 0 ||
       (bytes.length === HEADER_BYTES && viewOf(bytes).getUint32(0, true) === VERSION);
+  }
+
+  /** Its entries, in order. */
+  get entries(): AclEntry[] {
+    const tags = Object.keys(Tag) as AclEntry["tag"][];
+    return this.#entries.map(({ e_tag, e_id, e_perm }) => ({
+      tag: tags.find((tag) => Tag[tag] === e_tag)!,
+      id: e_id === NO_ID ? undefined : e_id,
+      rights: e_perm,
+    }));
   }
 
   /** Whether it says more than a mode can. */

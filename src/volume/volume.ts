@@ -177,26 +177,43 @@ export abstract class Volume implements AsyncDisposable {
   /** Makes a directory. With `recursive` it makes the parents too, and may already exist. */
   async mkdir(path: string, options: Attributes & { recursive?: boolean } = {}): Promise<void> {
     const { recursive, ...attributes } = options;
+    const make = async (): Promise<void> => {
+      try {
+        await this.make(path, { ...attributes, type: "directory" });
+      } catch (error) {
+        if (!recursive || !hasCode(error, "EEXIST", "EROFS")) throw error;
+        const found = await this.stat(path).catch(() => undefined);
+        if (found?.type !== "directory") throw error;
+      }
+    };
     try {
-      await this.make(path, { ...attributes, type: "directory" });
+      await make();
     } catch (error) {
-      if (!recursive) throw error;
-      if (hasCode(error, "EEXIST") && (await this.stat(path)).type === "directory") return;
+      if (!recursive || !hasCode(error, "ENOENT")) throw error;
       const parent = path.replace(/[^/]+\/*$/, "");
-      if (!hasCode(error, "ENOENT") || parent === "" || parent === path) throw error;
+      if (parent === "" || parent === path) throw error;
       await this.mkdir(parent, { recursive });
-      await this.make(path, { ...attributes, type: "directory" });
+      await make();
     }
   }
 
   /** Removes a file or an empty directory. With `recursive`, a directory and all that it holds. */
   async remove(path: string, options: { recursive?: boolean } = {}): Promise<void> {
     if ((await this.lstat(path)).type !== "directory") return await this.unlink(path);
-    if (options.recursive) {
-      for await (const { name, type } of this.readDir(path)) {
-        const child = `${path}/${name}`;
-        await (type === "directory" ? this.remove(child, options) : this.unlink(child));
-      }
+    try {
+      return await this.rmdir(path);
+    } catch (error) {
+      // What could not be removed even if it were empty, such as "/" or "link/", is left whole.
+      const endsInDots = /(^|\/)\.\.\/*$/.test(path);
+      if (!options.recursive || !hasCode(error, "ENOTEMPTY") || endsInDots) throw error;
+    }
+    await this.#removeTree(await this.realPath(path));
+  }
+
+  async #removeTree(path: string): Promise<void> {
+    for await (const { name, type } of this.readDir(path)) {
+      const child = `${path}/${name}`;
+      await (type === "directory" ? this.#removeTree(child) : this.unlink(child));
     }
     await this.rmdir(path);
   }
