@@ -16,7 +16,7 @@ const GUARANTEED_BYTES = 32 * 1024;
 export const NO_BYTES: Uint8Array = new Uint8Array(0);
 
 /** Buffers come in powers of two, so that one fits many requests. */
-function capacityFor(lengthBytes: number): number {
+export function capacityFor(lengthBytes: number): number {
   return lengthBytes === 0
     ? 0
     : Math.max(MIN_BUFFER_BYTES, 2 ** (32 - Math.clz32(lengthBytes - 1)));

@@ -20,7 +20,8 @@ export class ByteReader {
   #start = 0;
   #end = 0;
   #stopped = false;
-  #interrupt: ((count: null) => void) | undefined;
+  #receiving: Promise<void> | undefined;
+  #interrupt: (() => void) | undefined;
 
   constructor(source: Source) {
     this.#source = source;
@@ -46,16 +47,19 @@ export class ByteReader {
   /** Waits until `count` bytes are available. False if the stream ends first. */
   async fill(count: number): Promise<boolean> {
     if (count > READ_BUFFER_BYTES) throw new RangeError(`cannot look ahead ${count} bytes`);
-    while (this.available < count && !this.#stopped) {
-      this.#buffer.copyWithin(0, this.#start, this.#end);
-      this.#end -= this.#start;
-      this.#start = 0;
-      const received = await new Promise<number | null>((resolve, reject) => {
-        this.#interrupt = resolve;
-        this.#source(this.#buffer.subarray(this.#end)).then(resolve, reject);
-      });
-      if (received === null) this.#stopped = true;
-      else this.#end += received;
+    while (this.available < count && !this.#stopped) await this.#receive();
+    return this.available >= count;
+  }
+
+  /** The same, but false too once no byte has come for `patienceMs`. The stream stays usable. */
+  async fillWithin(count: number, patienceMs: number): Promise<boolean> {
+    for (let late = false; this.available < count && !this.#stopped && !late;) {
+      let timer: ReturnType<typeof setTimeout> | undefined;
+      late = await new Promise<boolean>((resolve, reject) => {
+        // The second timer lets bytes in that arrived while this process was too busy to look.
+        timer = setTimeout(() => timer = setTimeout(resolve, 1, true), patienceMs);
+        this.#receive().then(() => resolve(false), reject);
+      }).finally(() => clearTimeout(timer));
     }
     return this.available >= count;
   }
@@ -70,7 +74,7 @@ export class ByteReader {
   /** Fills a buffer, and gives it back. */
   async readInto(into: Uint8Array): Promise<Uint8Array> {
     for (let at = 0; at < into.length;) {
-      if (this.available === 0 && into.length - at >= READ_BUFFER_BYTES / 2) {
+      if (this.available === 0 && into.length - at >= READ_BUFFER_BYTES / 2 && !this.#receiving) {
         const received = this.#stopped ? null : await this.#source(into.subarray(at));
         if (received === null) throw cutShort();
         at += received;
@@ -96,7 +100,23 @@ export class ByteReader {
   stop(): void {
     this.#stopped = true;
     this.#start = this.#end;
-    this.#interrupt?.(null);
+    this.#interrupt?.();
+  }
+
+  /** Reads once into the buffer, or joins the read that an impatient caller left behind. */
+  #receive(): Promise<void> {
+    return this.#receiving ??= new Promise((resolve, reject) => {
+      this.#buffer.copyWithin(0, this.#start, this.#end);
+      this.#end -= this.#start;
+      this.#start = 0;
+      this.#interrupt = resolve;
+      this.#source(this.#buffer.subarray(this.#end)).then((received) => {
+        if (received === null) this.#stopped = true;
+        else if (!this.#stopped) this.#end += received;
+        this.#receiving = undefined;
+        resolve();
+      }, reject);
+    });
   }
 }
 

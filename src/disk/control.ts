@@ -1,0 +1,28 @@
+/** What can be asked of the disk under any device, beyond reading and writing it. @module */
+
+import type { BlockDevice } from "../device/device.ts";
+import { PartitionDevice } from "../device/partition.ts";
+import type { DiskCounters } from "./counters.ts";
+
+/** What a simulated disk, or a disk behind a server, offers besides. */
+interface Controls {
+  readonly counters?: DiskCounters | (() => Promise<DiskCounters>);
+  shutdown?(): Promise<void>;
+}
+
+function controlsOf(device: BlockDevice): Controls & BlockDevice {
+  return device instanceof PartitionDevice ? device.whole : device;
+}
+
+/** The counters of the simulated disk that a device is on, if it is on one. */
+export async function diskCounters(device: BlockDevice): Promise<DiskCounters | undefined> {
+  const disk = controlsOf(device);
+  const counters = typeof disk.counters === "function" ? await disk.counters() : disk.counters;
+  // Other devices may have counters of their own under that name.
+  return counters?.travelCylinders === undefined ? undefined : counters;
+}
+
+/** Flushes and stops the disk server that a device is on, if it is on one, and closes the device. */
+export async function shutdownDisk(device: BlockDevice): Promise<void> {
+  await controlsOf(device).shutdown?.();
+}
