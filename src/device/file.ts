@@ -254,7 +254,8 @@ function explainOpening(error: unknown, path: string, creating: boolean): SfsErr
   return new SfsError(failure.code, `${failure.message}; ${advice}`, { cause: error });
 }
 
-async function syncParentDirectory(path: string): Promise<void> {
+/** Makes a new name durable, where the host allows that. */
+export async function syncParentDirectory(path: string): Promise<void> {
   try {
     using directory = Deno.openSync(path.replace(/[^/]*$/, "") || ".");
     await directory.sync();
