@@ -47,6 +47,8 @@ export class Store implements TransactionContext {
   log: Log;
   /** Runs once, before the first transaction that may change something. */
   beforeFirstChange: (() => Promise<void>) | undefined;
+  /** Whether a transaction has found the volume damaged. */
+  metDamage = false;
   /** The last batch that a crash can no longer take back. */
   durableBatch = 0;
   readonly #counters = { transactions: 0, commits: 0, checkpoints: 0 };
@@ -110,6 +112,12 @@ export class Store implements TransactionContext {
     }
     this.#preparing ??= this.beforeFirstChange().then(() => this.beforeFirstChange = undefined);
     return this.#preparing.then(() => this.#run(work, true));
+  }
+
+  /** Commits everything, and waits until the log has no more to do. */
+  async idle(): Promise<void> {
+    await this.sync();
+    await this.#logIdle;
   }
 
   /** Changes blocks in their home location, durably. Only while nothing is in the log. */
@@ -182,7 +190,10 @@ export class Store implements TransactionContext {
       if (!(error instanceof MustWait)) this.#tallyHits(tx);
       tx.undo();
       if (error instanceof MustWait) return error;
-      if (hasCode(error, "EUCLEAN")) this.refuseChanges(`it has a ${error.message}`);
+      if (hasCode(error, "EUCLEAN")) {
+        this.metDamage = true;
+        this.refuseChanges(`it has a ${error.message}`);
+      }
       throw error;
     } finally {
       this.cache.running = -1;

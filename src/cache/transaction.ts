@@ -59,6 +59,10 @@ export class Transaction {
     this.#context = context;
   }
 
+  get blockBytes(): number {
+    return this.#context.cache.io.blockBytes;
+  }
+
   /** Whether a job that can stop between steps should stop here. */
   get isLarge(): boolean {
     return this.edits.length >= this.#context.stepBlocks ||
@@ -114,7 +118,7 @@ export class Transaction {
 
   /** A copy of one block of file data, as this transaction has left it. */
   copyData(number: number, owner: number): Uint8Array {
-    const { blockBytes } = this.#context.cache.io;
+    const { blockBytes } = this;
     const copy = new Uint8Array(blockBytes);
     const write = this.dataWrites.findLast(({ start, bytes }) =>
       number >= start && (number - start) * blockBytes < bytes.length

@@ -176,3 +176,14 @@ function lastPartialBlock(
   if (start === 0 || unwritten) return undefined;
   return { start, bytes: inode.tx.copyData(start, inode.number), used };
 }
+
+/** A copy of the start of a file that is small enough to read within a transaction. */
+export function copyContents({ tx, number }: Inode, map: BlockMap, length: number): Uint8Array {
+  const contents = new Uint8Array(length);
+  for (let logical = 0, at = 0; at < length; logical++, at += tx.blockBytes) {
+    const { start, unwritten } = map.find(logical, 1);
+    if (start === 0 || unwritten) continue;
+    contents.set(tx.copyData(start, number).subarray(0, length - at), at);
+  }
+  return contents;
+}

@@ -1,0 +1,117 @@
+/**
+ * Replays a journal after a crash: onto the disk, or only in memory. Replaying twice does no harm, so
+ * a crash during recovery needs no care of its own.
+ *
+ * @module
+ */
+
+import { corrupt, SfsError } from "../../../base/errors.ts";
+import { viewOf } from "../../../base/layout.ts";
+import type { BlockImage } from "../../../cache/block.ts";
+import type { BlockDevice } from "../../../device/device.ts";
+import type { JournalFile } from "./file.ts";
+import { Records } from "./records.ts";
+import { type LoggedBlock, scanLog } from "./scan.ts";
+import { JOURNAL_FEATURE, JOURNAL_MAGIC } from "./structures.ts";
+
+const REPLAY_BATCH_BLOCKS = 256;
+
+/** What a journal's log amounts to. */
+export interface Replay {
+  readonly transactions: number;
+  /** The last image of each block that no later transaction revoked, by its home. */
+  readonly blocks: Map<number, LoggedBlock>;
+  /** A transaction number that nothing in the log has, not even an unfinished transaction. */
+  readonly nextSequence: number;
+}
+
+function raise(error: SfsError): never {
+  throw error;
+}
+
+/** Works out what to replay, and verifies it. What `onDamage` lets pass is left out. */
+export async function planReplay(
+  file: JournalFile,
+  onDamage: (error: SfsError) => void = raise,
+): Promise<Replay> {
+  const { s_start: start, s_sequence: first, s_feature_incompat: features } = file.superblock;
+  const unchecked = features & JOURNAL_FEATURE.asyncCommit &&
+    file.superblock.s_feature_compat !== 0;
+  if (start !== 0 && (features & JOURNAL_FEATURE.fastCommit || unchecked)) {
+    throw new SfsError(
+      "ENOTSUP",
+      `the journal needs replaying and uses ${
+        unchecked ? "journal_async_commit" : "fast_commit"
+      }, ` +
+        "which sfs cannot replay: run e2fsck on the volume first",
+    );
+  }
+  const blocks = new Map<number, LoggedBlock>();
+  let transactions = 0;
+  for await (const transaction of scanLog(file, onDamage)) {
+    for (const block of transaction.blocks) blocks.set(block.home, block);
+    for (const home of transaction.revoked) blocks.delete(home);
+    transactions++;
+  }
+  const records = new Records(file.superblock);
+  for (const { home, position, sequence, checksum } of blocks.values()) {
+    const actual = records.tagChecksum(sequence, viewOf(await file.read(position))) ?? checksum;
+    if (actual === checksum && home < file.io.blockCount) continue;
+    const fault = actual === checksum ? "lies outside the disk" : "has a wrong checksum";
+    onDamage(corrupt("journal", file.blockAt(position), `the image of block ${home} ${fault}`));
+    blocks.delete(home);
+  }
+  return { transactions, blocks, nextSequence: (first + transactions + 1) >>> 0 };
+}
+
+/** Writes the logged blocks home, and then marks the log empty. */
+export async function replayOnDisk(file: JournalFile, replay: Replay): Promise<void> {
+  const { io } = file;
+  const logged = [...replay.blocks.values()].sort((a, b) => a.home - b.home);
+  for (let i = 0; i < logged.length; i += REPLAY_BATCH_BLOCKS) {
+    const images = logged.slice(i, i + REPLAY_BATCH_BLOCKS).map(
+      async (block): Promise<BlockImage> => {
+        const bytes = unescape(block, await file.read(block.position));
+        return { number: block.home, bytes, kind: "journal log", owner: 0 };
+      },
+    );
+    await io.writeSorted(await Promise.all(images));
+  }
+  await io.flush(); // The log must not be given up before its blocks are safely home.
+  await file.setStart(0, replay.nextSequence);
+  await io.flush();
+}
+
+/** The device as it would be after the replay. It takes no writes, and closes nothing. */
+export function replayInMemory(file: JournalFile, { blocks }: Replay): BlockDevice {
+  const { device, blockBytes } = file.io;
+  const refuse = (): Promise<void> =>
+    Promise.reject(new SfsError("EROFS", "the volume is read-only"));
+  const nothing = (): Promise<void> => Promise.resolve();
+  return {
+    sizeBytes: device.sizeBytes,
+    sectorBytes: device.sectorBytes,
+    readOnly: device.readOnly,
+    async read(offsetBytes: number, into: Uint8Array): Promise<void> {
+      await device.read(offsetBytes, into);
+      const end = offsetBytes + into.length;
+      for (let at = offsetBytes - offsetBytes % blockBytes; at < end; at += blockBytes) {
+        const logged = blocks.get(at / blockBytes);
+        if (logged === undefined) continue;
+        const image = unescape(logged, await file.read(logged.position));
+        const from = Math.max(at, offsetBytes);
+        into.set(image.subarray(from - at, end - at), from - offsetBytes);
+      }
+    },
+    write: refuse,
+    zero: refuse,
+    flush: nothing,
+    close: nothing,
+    [Symbol.asyncDispose]: nothing,
+  };
+}
+
+function unescape({ escaped }: LoggedBlock, bytes: Uint8Array): Uint8Array {
+  if (escaped) viewOf(bytes).setUint32(0, JOURNAL_MAGIC);
+  return bytes;
+}

@@ -1,0 +1,115 @@
+/**
+ * Mounting and unmounting: recovering from a crash, and marking the volume as in use. Nothing is
+ * marked until the first change, so a clean volume that is only read stays byte for byte the same.
+ *
+ * @module
+ */
+
+import { InPlaceLog } from "../../cache/log.ts";
+import type { BlockDevice } from "../../device/device.ts";
+import { Files } from "../files.ts";
+import type { MountOptions } from "../format.ts";
+import { type Ext, openExt } from "./context.ts";
+import { setFeature } from "./features.ts";
+import { ExtFormat } from "./format.ts";
+import { JournalFile } from "./journal/file.ts";
+import { Journal } from "./journal/journal.ts";
+import { planReplay, replayInMemory, replayOnDisk } from "./journal/recovery.ts";
+import { emptyOrphanFile, firstOrphan } from "./orphans.ts";
+import { STATE } from "./structures.ts";
+import { editSuperblock, setFreeBlocks } from "./superblock.ts";
+
+/** Mounts a volume, replaying its journal and finishing with its orphans if it has to. */
+export async function mountExt(device: BlockDevice, options: MountOptions): Promise<ExtFormat> {
+  const ext = await replayJournal(await openExt(device, options), options);
+  const { store, geometry } = ext;
+  const journalFile = geometry.has("has_journal") ? await JournalFile.open(ext) : undefined;
+  if (geometry.superblock.s_state & STATE.errors || journalFile?.superblock.s_errno) {
+    store.refuseChanges(`it is marked as damaged; run "sfs fsck --repair"`);
+  }
+  const format = new ExtFormat(
+    ext,
+    options.building ? startBuilding(ext) : armMarking(ext, journalFile),
+  );
+  const interrupted = geometry.has("needs_recovery") || geometry.has("orphan_present") ||
+    geometry.superblock.s_last_orphan !== 0;
+  if (interrupted) await finishInterruptedWork(format);
+  return format;
+}
+
+/** Gives the volume as it is after its journal is replayed, on disk if it may be written. */
+async function replayJournal(ext: Ext, options: MountOptions): Promise<Ext> {
+  if (!ext.geometry.has("has_journal") || !ext.geometry.has("needs_recovery")) return ext;
+  const file = await JournalFile.open(ext);
+  const replay = await planReplay(file);
+  const { readOnlyReason, io: { device } } = ext.store;
+  if (replay.transactions > 0) {
+    const count = `${replay.transactions} transaction${replay.transactions === 1 ? "" : "s"}`;
+    options.notify?.(`replayed ${count} from the journal${readOnlyReason ? ", in memory" : ""}`);
+  }
+  if (readOnlyReason === undefined) {
+    await replayOnDisk(file, replay);
+    return await openExt(device, options);
+  }
+  return await openExt(replayInMemory(file, replay), options);
+}
+
+async function finishInterruptedWork(format: ExtFormat): Promise<void> {
+  const { ext, store, ext: { geometry } } = format;
+  const counted = await ext.groups.countFree();
+  if (store.readOnlyReason !== undefined) return void (format.counted = counted);
+  await store.transact((tx) => {
+    const superblock = editSuperblock(tx, geometry);
+    setFreeBlocks(superblock, geometry, counted.freeBlocks);
+    superblock.s_free_inodes_count = counted.freeInodes;
+  });
+  if (geometry.has("orphan_present")) await emptyOrphanFile(ext);
+  const files = new Files(format);
+  const next = (): Promise<number | undefined> => store.view((tx) => firstOrphan(ext, tx));
+  for (let orphan = await next(); orphan !== undefined; orphan = await next()) {
+    await files.finishOrphan(orphan);
+  }
+  await store.sync();
+}
+
+/** Arranges for the first change to mark the volume as in use. Returns how to unmount it. */
+function armMarking({ store, geometry }: Ext, file: JournalFile | undefined): () => Promise<void> {
+  let marked = false;
+  let journal: Journal | undefined;
+  const mark = (inUse: boolean): Promise<void> =>
+    store.writeThrough((tx) => {
+      const superblock = editSuperblock(tx, geometry);
+      if (file) setFeature(superblock, "needs_recovery", inUse);
+      else superblock.s_state = superblock.s_state & ~STATE.clean | (inUse ? 0 : STATE.clean);
+      if (store.metDamage) superblock.s_state |= STATE.errors;
+      if (inUse) superblock.s_mnt_count++;
+    });
+
+  store.beforeFirstChange = async () => {
+    await mark(true); // Before the journal starts: a log is replayed only under this flag.
+    marked = true;
+    if (file === undefined) return;
+    // A log that was left without the flag does not count, and nor may its numbers be used again.
+    const { nextSequence } = await planReplay(file, () => {});
+    store.log = journal = await Journal.start(file, geometry, nextSequence);
+  };
+
+  return async () => {
+    store.refuseChanges("it is unmounted");
+    if (!marked) return;
+    marked = false;
+    await store.idle();
+    await journal?.stop();
+    await mark(false);
+  };
+}
+
+/** For a volume that is of no use until it is whole: no journal, no marks, and one flush. */
+function startBuilding({ store }: Ext): () => Promise<void> {
+  store.log = new InPlaceLog(store.io, false);
+  return async () => {
+    store.refuseChanges("it is unmounted");
+    await store.idle();
+    await store.io.flush();
+  };
+}
