@@ -70,7 +70,7 @@ export async function serveDiskDialect(
     syntaxOf: (verb) => verb === "W" ? write : WORD_COUNTS.has(verb) ? {} : undefined,
   });
   for (let request; (request = await requests.next());) {
-    if (request.verb === "" && dialect !== "framed") continue;
+    if (request.verb === "" && dialect === "codes") continue;
     const answered = await answer(disk, connection, wording, request).catch((error) => {
       if (!(error instanceof SfsError)) throw error;
     });

@@ -18,6 +18,11 @@ export interface OpenDiskOptions extends RemoteDiskOptions {
   dialect?: Dialect;
 }
 
+/** Whether a `DISK` argument names an image file, and not a server. */
+export function isImage(spec: string): boolean {
+  return !isAddress(spec);
+}
+
 /** Opens an image by its path, or a disk server's disk by its `PORT` or `HOST:PORT`. */
 export async function openDisk(spec: string, options: OpenDiskOptions = {}): Promise<BlockDevice> {
   const disk = await openWhole(spec, options);
@@ -32,7 +37,7 @@ export async function openDisk(spec: string, options: OpenDiskOptions = {}): Pro
 
 async function openWhole(spec: string, options: OpenDiskOptions): Promise<BlockDevice> {
   const { dialect, readOnly } = options;
-  if (!isAddress(spec)) {
+  if (isImage(spec)) {
     if (dialect === undefined) return await FileDevice.open(spec, { readOnly });
     throw new SfsError("EINVAL", `a dialect is for a disk server, and ${spec} is not an address`);
   }
