@@ -11,13 +11,13 @@ import { type AddressLike, formatAddress, parseAddress } from "../net/address.ts
 import type { Connection } from "../net/connection.ts";
 import { dial, type DialOptions } from "../net/dial.ts";
 import { type Message, readFrame, readLine, writeMessage } from "../net/dialect.ts";
+import { NEWLINE, RETURN } from "../net/reader.ts";
 import type { Dialect } from "../net/requests.ts";
 import { type Wording, WORDINGS } from "./dialects.ts";
 import { type Geometry, SECTOR_SIZES, sizeOf } from "./geometry.ts";
 import { START_ADVICE } from "./link.ts";
 
 const MAX_FRAME_BYTES = 8192;
-const [NEWLINE, RETURN] = [0x0a, 0x0d];
 
 /** A disk server that speaks `I`, `R`, `W` and `E`. Sectors are numbered from the disk's start. */
 export class ForeignLink implements AsyncDisposable {

@@ -5,10 +5,8 @@ import { hostError, SfsError } from "../base/errors.ts";
 import { viewOf } from "../base/layout.ts";
 import { decodeName, encodeName } from "../base/names.ts";
 import { LENGTH_BYTES } from "./frames.ts";
-import { type ByteReader, READ_BUFFER_BYTES } from "./reader.ts";
+import { type ByteReader, NEWLINE, READ_BUFFER_BYTES } from "./reader.ts";
 import type { ByteWriter } from "./writer.ts";
-
-const NEWLINE = 0x0a;
 
 /** A message, in pieces of text and raw bytes. */
 export type Message = string | readonly (string | Uint8Array)[];

@@ -10,6 +10,9 @@ import { SfsError } from "../base/errors.ts";
 /** The most that can be looked at without consuming it. */
 export const READ_BUFFER_BYTES = 64 * 1024;
 
+/** The bytes that end a line. */
+export const NEWLINE = 0x0a, RETURN = 0x0d;
+
 /** Fills part of a buffer and gives the count, or null at the end. */
 export type Source = (into: Uint8Array) => Promise<number | null>;
 
@@ -94,6 +97,20 @@ export class ByteReader {
       if (!await this.fill(1)) throw cutShort();
       count -= this.take(count).length;
     }
+  }
+
+  /** Consumes the rest of a line, however long, and gives its length without the LF or CRLF. */
+  async skipLine(): Promise<number> {
+    let length = 0;
+    let previous: number | undefined;
+    while (await this.fill(1)) {
+      const end = this.peek().indexOf(NEWLINE);
+      const piece = this.take(end < 0 ? this.available : end + 1);
+      if (end >= 0) return length + end - ((piece[end - 1] ?? previous) === RETURN ? 1 : 0);
+      length += piece.length;
+      previous = piece.at(-1);
+    }
+    return length;
   }
 
   /** Ends the stream here, dropping what is available. A `fill` that is waiting gives false. */

@@ -2,13 +2,12 @@
 
 import { viewOf } from "../base/layout.ts";
 import { HELLO_ID, LENGTH_BYTES } from "./frames.ts";
-import { type ByteReader, READ_BUFFER_BYTES } from "./reader.ts";
+import { type ByteReader, NEWLINE, READ_BUFFER_BYTES } from "./reader.ts";
 
 /** Our own protocol, a course dialect in frames or in lines, or something that a browser sends. */
 export type Speech = "native" | "framed" | "text" | "HTTP" | "TLS";
 
 const TLS_HANDSHAKE = 0x16;
-const NEWLINE = 0x0a;
 const MAX_METHOD_BYTES = 24;
 
 /** What the peer speaks, once a byte is available. It waits for no byte that may never come. */
