@@ -17,7 +17,8 @@ import { checkRights, checkUnrestricted, READ, WRITE } from "./permissions.ts";
 import { Refusal } from "./refusal.ts";
 import type { Path } from "./types.ts";
 
-const MAX_WHOLE_FILE_BYTES = 2 ** 31 - 1;
+/** The most that `readFile` gives. */
+export const MAX_WHOLE_FILE_BYTES = 2 ** 31 - 1;
 
 export function readFile(caller: Caller, path: Path): Promise<Uint8Array> {
   return withFile(caller, path, READ, false, (number) => readWhole(caller.mount, number));

@@ -12,7 +12,6 @@ import { Drive } from "./drive.ts";
 import { LocalVolume } from "./local-volume.ts";
 import type { Mount } from "./mount.ts";
 import type { Credentials } from "./permissions.ts";
-import type { Volume } from "./volume.ts";
 
 /** How to host a volume. */
 export interface HostOptions extends MountOptions {
@@ -59,6 +58,11 @@ export class VolumeHost implements AsyncDisposable {
     return this.#drive.device;
   }
 
+  /** What it was opened with. */
+  get options(): Readonly<HostOptions> {
+    return this.#drive.options;
+  }
+
   /** The driver of the mounted volume. Absent on a blank disk; another after each format. */
   get format(): Format | undefined {
     return this.mount?.format;
@@ -75,7 +79,7 @@ export class VolumeHost implements AsyncDisposable {
   }
 
   /** A new connection. It is root on an open volume, and no one on a locked one. */
-  connect({ trusted = false, actAs }: ConnectOptions = {}): Volume {
+  connect({ trusted = false, actAs }: ConnectOptions = {}): LocalVolume {
     if (this.#closed) throw new SfsError("EBADF", "the volume has been closed");
     const starter = actAs && { ...ROOT, ...actAs, name: actAs.uid ? `#${actAs.uid}` : ROOT.name };
     return new LocalVolume(this, new Connection(this.#drive, new Session(trusted, starter)));

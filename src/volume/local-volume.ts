@@ -18,7 +18,7 @@ import { type Caller, hold } from "./mount.ts";
 import * as namespace from "./namespace.ts";
 import { resolve } from "./paths.ts";
 import { checkRoot } from "./permissions.ts";
-import { explain, type Subject } from "./refusal.ts";
+import { explain, Refusal, type Subject } from "./refusal.ts";
 import type {
   FollowOptions,
   FormatOptions,
@@ -55,6 +55,17 @@ export class LocalVolume extends Volume {
 
   stat(path: Path, options?: FollowOptions & HoldOptions): Promise<Stat> {
     return this.#view(path, (c, tx) => statOf(c, resolve(c, tx, path, options?.follow), options));
+  }
+
+  /** Holds an inode by its number alone, as MFS names files. Root only: it passes no directory. */
+  holdInode(number: number): Promise<Stat> {
+    return this.#view({ at: number, path: "" }, (c, tx) => {
+      const { format } = c.mount;
+      checkRoot(c.user, "name a file by its inode");
+      // To the ext driver, a number that is not in use means damage.
+      if (format.info.posix) throw new Refusal("ENOTSUP", "only a course layout is used by number");
+      return statOf(c, format.inode(tx, number), { hold: true });
+    });
   }
 
   async release(inode: number, count = 1): Promise<void> {

@@ -2,13 +2,12 @@
 
 import type { BlockDevice } from "../device/device.ts";
 import { shutdownDisk } from "../disk/control.ts";
-import { openDisk } from "../disk/open.ts";
+import { openDisk, type OpenDiskOptions } from "../disk/open.ts";
 import { type HostOptions, VolumeHost } from "./host.ts";
-import type { LocalVolume } from "./local-volume.ts";
 import type { Volume } from "./volume.ts";
 
 /** How to reach a disk, and how to mount it. */
-export type OpenVolumeOptions = HostOptions & NonNullable<Parameters<typeof openDisk>[1]>;
+export type OpenVolumeOptions = HostOptions & OpenDiskOptions;
 
 /**
  * Opens the volume on a device, in an image, or on the disk server at an address, as root. Closing
@@ -30,7 +29,7 @@ export async function openVolume(
     await host.close();
     await shutdownDisk(device);
   };
-  const volume = host.connect({ trusted: true }) as LocalVolume;
+  const volume = host.connect({ trusted: true });
   volume.afterClose = () => host.close().finally(() => device.close());
   return volume;
 }

@@ -39,6 +39,7 @@ export function listXattrs({ user, mount }: Caller, inode: Inode): string[] {
 export function getXattr(caller: Caller, inode: Inode, name: string): Uint8Array {
   const namespace = namespaceOf(name);
   if (namespace === "trusted." && caller.user.uid !== 0) throw missing(name);
+  if (namespace === "acl") checkTakesAcl(inode);
   if (namespace === "user.") {
     if (!takesUserAttributes(inode)) throw missing(name);
     checkRights(caller, inode, READ);
@@ -93,7 +94,7 @@ function change(
 
 function setAcl(caller: Caller, inode: Inode, name: string, acl: Acl | undefined): void {
   const xattrs = xattrsOf(caller);
-  if (inode.type === "symlink") throw new Refusal("ENOTSUP", "a symbolic link has no ACL");
+  checkTakesAcl(inode);
   if (name === DEFAULT_ACL && inode.type !== "directory") {
     if (acl) throw new Refusal("EACCES", "only a directory has a default ACL");
     return;
@@ -117,6 +118,10 @@ function checkMayWrite(caller: Caller, inode: Inode, namespace: Namespace): void
     checkOwner(caller, inode, "change the attributes of a sticky directory");
   }
   checkRights(caller, inode, WRITE);
+}
+
+function checkTakesAcl({ type }: Inode): void {
+  if (type === "symlink") throw new Refusal("ENOTSUP", "a symbolic link has no ACL");
 }
 
 /** The mode of a link or a device says nothing about who may store things on it. */
