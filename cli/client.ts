@@ -17,7 +17,8 @@ const flags = {
   disk: flag.toggle("Talk to a disk server, with I, R c s, W c s LEN DATA and E"),
   random: flag.integer("N", "With --disk: make N random requests, and check what is read"),
   seed: flag.integer("S", "With --random: the seed of the requests", { max: 2 ** 32 - 1 }),
-  force: flag.toggle("With --random: write even to a disk that holds a volume"),
+  depth: flag.integer("N", "With --random: requests under way at once", { min: 1, max: 128 }),
+  force: flag.toggle("With --random: overwrite even a volume with random data"),
   ...tokenFlags,
   ...dialFlags,
 };
@@ -43,7 +44,7 @@ prints results only, and stops at the first failure. Exit codes: 0 done, 1 faile
   flags,
   run(values, [target]): Promise<number> {
     if (values.disk) return onDisk(target ?? DISK_SERVER, values);
-    refuse(values, ["random", "seed", "force", "token"], "needs --disk");
+    refuse(values, ["random", "seed", "depth", "force", "token"], "needs --disk");
     if (values.dialect !== undefined) return inDialect(target ?? FILE_SERVER, values);
     if (target === undefined || isAddress(target)) return onServer(target ?? FILE_SERVER, values);
     return onImage(target, values);
@@ -76,12 +77,12 @@ async function onServer(address: string, values: Values): Promise<number> {
 
 async function onDisk(address: string, values: Values): Promise<number> {
   refuse(values, ["user", "partition", "readOnly"], "does not go with --disk");
-  if (values.random === undefined) refuse(values, ["seed"], "needs --random");
+  if (values.random === undefined) refuse(values, ["seed", "depth", "force"], "needs --random");
   else if (values.command.length > 0) throw new UsageError("give either -c or --random");
   const { runDiskClient } = await import("./disk-client.ts");
-  const { random, seed, json, force, dialect } = values;
+  const { random, seed, depth, json, force, dialect } = values;
   return await runDiskClient(address, {
-    ...{ random, seed, json, force, dialect, token: tokenOf(values) },
+    ...{ random, seed, depth, json, force, dialect, token: tokenOf(values) },
     ...dialOptions(values),
     ...requestLines(values.command, "disk> "),
   });

@@ -23,7 +23,12 @@ export const cd = command({
   takes: { path: optional(word("DIR", "directory")) },
   async run(session, args): Promise<void> {
     const { volume } = session;
-    const path = await volume.realPath(session.resolve(args.path ?? await homeOf(volume)));
+    const typed = args.path ?? await homeOf(volume);
+    // The current directory may have been removed, and ".." must still lead out of it.
+    const wanted = /^\.\.(\/|$)/.test(typed)
+      ? session.directory.replace(/[^/]*$/, "") + typed.slice(2)
+      : session.resolve(typed);
+    const path = await volume.realPath(wanted);
     const { type } = await volume.stat(path);
     if (type !== "directory") throw new SfsError("ENOTDIR", `${path} is not a directory`);
     await volume.access(path, SEARCH);
