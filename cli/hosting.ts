@@ -1,0 +1,35 @@
+/** What `sfs fs` and `sfs up` share: the flags of a hosted volume, and telling of dropped clients. @module */
+
+import { hasCode } from "../src/base/errors.ts";
+import type { HostOptions } from "../src/volume/host.ts";
+import { describeFailure } from "./output.ts";
+import { volumeFlags } from "./shared-flags.ts";
+import { flag, type FlagValues } from "./subcommand.ts";
+
+/** How to host a volume. Read them with {@linkcode hostOptions}. */
+export const hostFlags = {
+  cache: flag.size("The memory for cached blocks", { min: 1 }),
+  commit: flag.choice(
+    ["sync", "lazy"],
+    "Make a command durable before answering it, or within five seconds",
+  ).default("sync"),
+  ...volumeFlags,
+  openSignup: flag.toggle("Let anyone create an account on a locked volume"),
+};
+
+/** The settings of a host. */
+export function hostOptions(
+  { cache, commit, readOnly, openSignup }: FlagValues<typeof hostFlags>,
+  notify: (message: string) => void,
+): HostOptions {
+  return { cacheBytes: cache, commit, readOnly, openSignup, notify };
+}
+
+/** A server's `onError`. It keeps quiet about a client that just leaves, as any may. */
+export function dropReporter(
+  notify: (message: string) => void,
+): (error: unknown, peer: string) => void {
+  return (error, peer) => {
+    if (!hasCode(error, "ECONNRESET")) notify(`${peer}: ${describeFailure(error)}`);
+  };
+}

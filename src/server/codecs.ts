@@ -1,0 +1,143 @@
+/**
+ * How the file API's arguments and results travel. The order of fields and of choices is the wire
+ * format: add to the end, and only what is optional.
+ *
+ * @module
+ */
+
+import type { CacheCounters } from "../cache/events.ts";
+import { diskProtocol } from "../disk/protocol.ts";
+import type * as formats from "../formats/types.ts";
+import { boolean, type Codec, float, list, mapped, oneOf, optional } from "../net/codec.ts";
+import { string, struct, uint } from "../net/codec.ts";
+import type * as api from "../volume/types.ts";
+
+/** An option that is on, off, or left to its default. */
+export const flag: Codec<boolean | undefined> = optional(boolean);
+
+export const path: Codec<api.Path> = mapped(
+  struct({ path: string, at: optional(uint) }),
+  (path) => typeof path === "string" ? { path, at: undefined } : path,
+  ({ path, at }) => at === undefined ? path : { at, path },
+);
+
+export const fileType: Codec<formats.FileType> = oneOf(
+  ["file", "directory", "symlink", "characterDevice", "blockDevice", "fifo", "socket"],
+);
+
+export const formatType: Codec<formats.FormatType> = oneOf(["ext4", "ext3", "ext2", "sfs", "ufs"]);
+
+/** Seconds are a float because they may be negative. */
+const timestamp: Codec<formats.Timestamp> = struct({ seconds: float, nanoseconds: uint });
+
+const timeOrNow: Codec<formats.Timestamp | "now"> = mapped(
+  optional(timestamp),
+  (time) => time === "now" ? undefined : time,
+  (time) => time ?? "now",
+);
+
+const deviceNumber: Codec<formats.DeviceNumber> = struct({ major: uint, minor: uint });
+
+const OWNERSHIP = { mode: optional(uint), uid: optional(uint), gid: optional(uint) };
+const ATTRIBUTES = { ...OWNERSHIP, atime: optional(timestamp), mtime: optional(timestamp) };
+
+export const attributeChanges = struct({
+  ...OWNERSHIP,
+  atime: optional(timeOrNow),
+  mtime: optional(timeOrNow),
+});
+
+export const newFile: Codec<formats.NewFile> = struct({
+  type: fileType,
+  ...ATTRIBUTES,
+  target: optional(string),
+  device: optional(deviceNumber),
+});
+
+export const writeFileOptions: Codec<api.WriteFileOptions> = struct({
+  ...ATTRIBUTES,
+  create: flag,
+  createNew: flag,
+});
+
+export const openOptions: Codec<api.OpenOptions> = struct({
+  read: flag,
+  write: flag,
+  append: flag,
+  truncate: flag,
+  create: flag,
+  createNew: flag,
+  hold: flag,
+  attributes: optional(struct(ATTRIBUTES)),
+});
+
+export const stat: Codec<formats.Stat> = struct({
+  inode: uint,
+  generation: uint,
+  type: fileType,
+  mode: uint,
+  uid: uint,
+  gid: uint,
+  links: uint,
+  size: uint,
+  allocatedBytes: uint,
+  atime: timestamp,
+  mtime: timestamp,
+  ctime: timestamp,
+  birthtime: optional(timestamp),
+  device: optional(deviceNumber),
+});
+
+export const byteRange: Codec<formats.ByteRange> = struct({ offset: uint, length: uint });
+
+const ENTRY = { name: string, inode: uint, type: fileType };
+
+export const page: Codec<formats.Page> = struct({
+  entries: list(struct(ENTRY)),
+  next: optional(uint),
+});
+
+export const statPage: Codec<formats.Page<api.StatEntry>> = struct({
+  entries: list(struct({ ...ENTRY, stat })),
+  next: optional(uint),
+});
+
+export const user: Codec<api.User> = struct({ name: string, uid: uint, gid: uint, home: string });
+
+export const identity: Codec<api.Identity> = struct({ locked: boolean, user: optional(user) });
+
+export const volumeInfo: Codec<api.VolumeInfo> = struct({
+  type: formatType,
+  label: string,
+  uuid: string,
+  blockBytes: uint,
+  rootInode: uint,
+  maxNameBytes: uint,
+  maxFileBytes: uint,
+  journaled: boolean,
+  posix: boolean,
+  blocks: uint,
+  freeBlocks: uint,
+  inodes: uint,
+  freeInodes: uint,
+  readOnlyReason: optional(string),
+});
+
+const cacheCounters: Codec<CacheCounters> = struct({
+  hits: uint,
+  misses: uint,
+  evictions: uint,
+  reads: uint,
+  writes: uint,
+  flushes: uint,
+  transactions: uint,
+  commits: uint,
+  checkpoints: uint,
+  cachedBlocks: uint,
+  capacityBlocks: uint,
+});
+
+export const volumeStats: Codec<api.VolumeStats> = struct({
+  cache: cacheCounters,
+  disk: optional(diskProtocol.calls.counters.result),
+});
