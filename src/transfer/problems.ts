@@ -56,7 +56,9 @@ export class Problems {
       this.#fatal = { error: cause };
       return;
     }
-    const message = showPath(`cannot copy ${path}: ${cause.message}`);
+    // A volume names a place within a held directory by that inode's number, which helps no one.
+    const reason = cause.message.replace(/^(.* in )?inode \d+: /s, "");
+    const message = showPath(`cannot copy ${path}: ${reason}`);
     const error = new SfsError(cause.code, message, { cause });
     if (this.strict || !hasCode(error, ...LOCAL_FAULTS)) this.#fatal = { error };
     else if (++this.#count <= MAX_NAMED) this.#named.push(error);

@@ -36,7 +36,7 @@ export interface Reader extends AsyncDisposable {
   readonly size: number;
   /** Where the data is, in order. All else is holes. */
   readonly ranges: readonly ByteRange[];
-  /** Reads within one range, and gives the count, which is short only if the file has shrunk. */
+  /** Reads within one range, never going back. The count is short only if the file has shrunk. */
   read(offset: number, into: Uint8Array): Promise<number>;
   /** Whether the file has changed since it was opened, where the source can tell. */
   changed?(): Promise<boolean>;

@@ -5,7 +5,7 @@
  * @module
  */
 
-import { untilNul } from "../../base/bytes.ts";
+import { roundUp, untilNul } from "../../base/bytes.ts";
 import { bytes, layout } from "../../base/layout.ts";
 import { decodeName, encodeName } from "../../base/names.ts";
 import type { FileType, Timestamp } from "../../formats/types.ts";
@@ -44,6 +44,9 @@ export const TYPE_FLAGS: Readonly<Partial<Record<FileType, string>>> = {
 };
 export const HARD_LINK_FLAG = "1";
 
+/** One record of a pax header. */
+export type PaxRecord = [key: string, value: Uint8Array];
+
 const SPACE = 0x20;
 const NEWLINE = 0x0a;
 const EQUALS = 0x3d;
@@ -57,6 +60,12 @@ export function checksumOf(block: Uint8Array, signed = false): number {
     sum += signed && byte >= 0x80 ? byte - 0x100 : byte;
   }
   return sum;
+}
+
+/** Whether a block's checksum is right. */
+export function isHeader(block: Uint8Array): boolean {
+  const recorded = numberOf(block.subarray(148, 156));
+  return recorded === checksumOf(block) || recorded === checksumOf(block, true);
 }
 
 /** The text of a field. One that fills its field has no NUL. */
@@ -88,8 +97,8 @@ export function writeOctal(field: Uint8Array, value: number): boolean {
 }
 
 /** The records of a pax header, each "LENGTH KEY=VALUE\n", in order. Undefined if malformed. */
-export function parseRecords(data: Uint8Array): [string, Uint8Array][] | undefined {
-  const records: [string, Uint8Array][] = [];
+export function parseRecords(data: Uint8Array): PaxRecord[] | undefined {
+  const records: PaxRecord[] = [];
   for (let at = 0; at < data.length && data[at] !== 0;) {
     const space = data.indexOf(SPACE, at);
     const digits = space < 0 || space - at > 10 ? "" : textOf(data.subarray(at, space));
@@ -135,4 +144,9 @@ export function formatTime({ seconds, nanoseconds }: Timestamp): string {
     ? [`-${-seconds - 1}`, 1e9 - nanoseconds]
     : [seconds, nanoseconds];
   return `${whole}.${`${fraction}`.padStart(9, "0").replace(/0+$/, "")}`;
+}
+
+/** The zeros that fill the last block of this much data. */
+export function paddingAfter(bytes: number): number {
+  return roundUp(bytes, BLOCK_BYTES) - bytes;
 }

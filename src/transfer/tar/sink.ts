@@ -16,6 +16,7 @@ import {
   formatTime,
   HARD_LINK_FLAG,
   Header,
+  paddingAfter,
   TYPE_FLAGS,
   USTAR_MAGIC,
   writeOctal,
@@ -182,8 +183,4 @@ function headerOf(entry: Entry, member: Member, overflow: Records): Uint8Array {
   header.magic = encodeName(USTAR_MAGIC);
   writeOctal(header.checksum.fill(0x20, 7).subarray(0, 7), checksumOf(block));
   return block;
-}
-
-function paddingAfter(bytes: number): number {
-  return (BLOCK_BYTES - bytes % BLOCK_BYTES) % BLOCK_BYTES;
 }
