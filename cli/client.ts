@@ -13,6 +13,9 @@ const DISK_SERVER = "7780";
 const flags = {
   ...shellFlags,
   ...volumeFlags,
+  retry: flag.number("SECONDS", "How long to wait for a file server that has gone (default: 10)", {
+    max: 86_400,
+  }),
   dialect: flag.choice(["framed", "yesno", "codes"], "Speak a course dialect to another's server"),
   disk: flag.toggle("Talk to a disk server, with I, R c s, W c s LEN DATA and E"),
   random: flag.integer("N", "With --disk: make N random requests, and check what is read"),
@@ -59,7 +62,7 @@ function refuse(values: Values, keys: (keyof Values)[], reason: string): void {
 }
 
 async function onImage(image: string, values: Values): Promise<number> {
-  refuse(values, ["ca"], "is for a server, not an image");
+  refuse(values, ["ca", "retry"], "is for a server, not an image");
   const { openVolume } = await import("../src/volume/open.ts");
   stopRequested(); // From here on a signal must not kill us with the volume open.
   const { readOnly, partition } = values;
@@ -71,12 +74,13 @@ async function onImage(image: string, values: Values): Promise<number> {
 async function onServer(address: string, values: Values): Promise<number> {
   refuse(values, ["partition"], `is for an image: give it to "sfs fs" instead`);
   const { connectVolume } = await import("../src/server/connect.ts");
-  await using volume = await connectVolume(address, dialOptions(values));
+  const retryMs = values.retry === undefined ? undefined : values.retry * 1000;
+  await using volume = await connectVolume(address, { ...dialOptions(values), retryMs });
   return await runShell(volume, { ...values, reconnect: () => volume.reconnect() });
 }
 
 async function onDisk(address: string, values: Values): Promise<number> {
-  refuse(values, ["user", "partition", "readOnly"], "does not go with --disk");
+  refuse(values, ["user", "partition", "readOnly", "retry"], "does not go with --disk");
   if (values.random === undefined) refuse(values, ["seed", "depth", "force"], "needs --random");
   else if (values.command.length > 0) throw new UsageError("give either -c or --random");
   const { runDiskClient } = await import("./disk-client.ts");
@@ -89,7 +93,11 @@ async function onDisk(address: string, values: Values): Promise<number> {
 }
 
 async function inDialect(address: string, values: Values): Promise<number> {
-  refuse(values, ["user", "json", "partition", "readOnly", "ca"], "does not go with --dialect");
+  refuse(
+    values,
+    ["user", "json", "partition", "readOnly", "ca", "retry"],
+    "does not go with --dialect",
+  );
   const { runDialectClient } = await import("./dialect-client.ts");
   const dialect = values.dialect!;
   return await runDialectClient({

@@ -1,6 +1,7 @@
 /**
- * Reading one line from a person. `node:readline` does the editing, and is fed a key at a time so
- * that it never sees past its own line, and so that Tab can rewrite a word that needs escapes.
+ * Reading one line from a person. `node:readline` knows the editing keys, and is fed them one at a
+ * time so that it never sees past its own line. It does not draw: it loses its place when a paste
+ * or a wide character wraps.
  *
  * @module
  */
@@ -12,9 +13,11 @@ import type { Completion } from "../../src/commands/complete.ts";
 import { columns } from "../../src/commands/text.ts";
 import { asLine } from "../../src/commands/words.ts";
 import { CTRL_C, Keyboard } from "./keyboard.ts";
+import { LineView } from "./line-view.ts";
 import { screenColumns, show } from "./screen.ts";
 
-const [CTRL_D, CTRL_U, CTRL_Z] = ["\x04", "\x15", "\x1a"];
+const [CTRL_D, CTRL_L, CTRL_U, CTRL_Z] = ["\x04", "\x0c", "\x15", "\x1a"];
+const CLEAR_SCREEN = "\x1b[H\x1b[2J";
 const ENTER = ["\r", "\n", "\r\n"];
 const BACKSPACE = ["\x7f", "\b"];
 const MAX_CHOICES_SHOWN = 100;
@@ -34,38 +37,35 @@ export class Editor implements Disposable {
   /** A line; an empty one after Ctrl-C, and nothing after Ctrl-D. */
   async readLine(prompt: string, aids: Aids = {}): Promise<string | undefined> {
     const input = Object.assign(new EventEmitter(), { resume(): void {}, pause(): void {} });
-    const output = Object.defineProperty(
-      Object.assign(new EventEmitter(), { write: (text: string): boolean => (show(text), true) }),
-      "columns",
-      { get: screenColumns },
-    );
-    const line = createInterface({
+    const state = createInterface({
       input: input as unknown as NodeJS.ReadableStream,
-      output: output as unknown as NodeJS.WritableStream,
       terminal: true,
-      prompt,
       history: aids.history?.toReversed(),
       historySize: Number.MAX_SAFE_INTEGER,
     });
+    const view = new LineView(prompt);
     let mark = "";
     try {
-      line.prompt();
-      for (let key; (key = await this.keyboard.next()) !== undefined;) {
-        const { sequence, isText } = key;
-        if (isText) line.write(sequence);
-        else if (ENTER.includes(sequence)) return line.line;
-        else if (sequence === CTRL_C) {
+      for (;;) {
+        view.draw(state.line, state.cursor);
+        const { sequence, isText } = await this.keyboard.next() ?? {};
+        if (sequence === undefined || (sequence === CTRL_D && state.line === "")) return undefined;
+        if (ENTER.includes(sequence)) return state.line;
+        if (sequence === CTRL_C) {
           mark = "^C";
           return "";
-        } else if (sequence === CTRL_D && line.line === "") break;
-        else if (sequence === CTRL_Z) stepAside(line, () => this.keyboard.suspend());
-        else if (sequence === "\t") await completeAtCursor(line, aids);
-        else input.emit("data", sequence);
+        }
+        if (isText) replaceStart(state, state.line.slice(0, state.cursor) + sequence);
+        else if (sequence === "\t") await completeAtCursor(state, view, aids);
+        else if (sequence === CTRL_L || sequence === CTRL_Z) {
+          view.leave(state.line);
+          if (sequence === CTRL_L) show(CLEAR_SCREEN);
+          else this.keyboard.suspend();
+        } else input.emit("data", sequence);
       }
-      return undefined;
     } finally {
-      leave(line, mark);
-      line.close();
+      view.leave(state.line + mark);
+      state.close();
     }
   }
 
@@ -98,33 +98,20 @@ export class Editor implements Disposable {
   }
 }
 
-/** Leaves the line on the screen, with the cursor below it. */
-function leave(line: Interface, mark = ""): void {
-  line.write(null, { name: "end" });
-  show(`${mark}\n`);
+/** Puts this text in place of all that is left of the cursor. */
+function replaceStart(state: Interface, start: string): void {
+  Object.assign(state, { line: start + state.line.slice(state.cursor), cursor: start.length });
 }
 
-/** Moves below the line, lets `meanwhile` use the screen, and then shows the line again. */
-function stepAside(line: Interface, meanwhile: () => void): void {
-  const stepsBack = [...line.line.slice(line.cursor)].length;
-  leave(line);
-  meanwhile();
-  // Redrawing begins by moving up over as many rows as the line fills.
-  show("\n".repeat(line.getCursorPos().rows));
-  line.prompt(true);
-  for (let step = 0; step < stepsBack; step++) line.write(null, { name: "left" });
-}
-
-async function completeAtCursor(line: Interface, aids: Aids): Promise<void> {
-  const typed = line.line.slice(0, line.cursor);
-  const { line: completed, choices } = await aids.complete?.(typed) ?? { line: typed, choices: [] };
-  if (completed !== typed) {
-    line.write(null, { ctrl: true, name: "u" });
-    line.write(completed);
-  } else if (choices.length > 1) {
-    const rows = columns(choices.slice(0, MAX_CHOICES_SHOWN).map(asLine), screenColumns());
-    const hidden = choices.length - MAX_CHOICES_SHOWN;
-    if (hidden > 0) rows.push(`and ${hidden} more`);
-    stepAside(line, () => show(`${rows.join("\n")}\n`));
-  }
+async function completeAtCursor(state: Interface, view: LineView, aids: Aids): Promise<void> {
+  if (aids.complete === undefined) return;
+  const typed = state.line.slice(0, state.cursor);
+  const { line, choices } = await aids.complete(typed);
+  replaceStart(state, line);
+  if (line !== typed || choices.length < 2) return;
+  const rows = columns(choices.slice(0, MAX_CHOICES_SHOWN).map(asLine), screenColumns());
+  const hidden = choices.length - MAX_CHOICES_SHOWN;
+  if (hidden > 0) rows.push(`and ${hidden} more`);
+  view.leave(state.line);
+  show(`${rows.join("\n")}\n`);
 }

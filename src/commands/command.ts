@@ -36,7 +36,7 @@ export interface Command<Takes extends Parameters = Parameters, Result = unknown
   readonly knownAs?: readonly string[];
   /** One line of help. */
   readonly summary: string;
-  /** More lines, for `help NAME`. */
+  /** Short paragraphs, for `help NAME`. */
   readonly details?: readonly string[];
   /** Its options and arguments, in the order in which they are typed. */
   readonly takes: Takes;

@@ -5,6 +5,9 @@ import { optional, word } from "./parameters.ts";
 import { requireCommand, usageOf } from "./parse.ts";
 import { table } from "./text.ts";
 
+const DEFAULT_COLUMNS = 80;
+const MIN_COLUMNS = 20;
+
 /** What `help` says about one command. */
 export interface CommandHelp {
   readonly name: string;
@@ -39,7 +42,10 @@ export const help = command({
       summary,
     ]);
     if (commands.length === 1) {
-      return [rows[0].join(": "), ...commands[0].details.map((line) => `  ${line}`)];
+      const width = Math.max(MIN_COLUMNS, style.columns ?? DEFAULT_COLUMNS) - 2;
+      const fitting = new RegExp(`\\S.{0,${width - 1}}(?= |$)|\\S+`, "g");
+      const lines = commands[0].details.flatMap((paragraph) => paragraph.match(fitting) ?? []);
+      return [rows[0].join(": "), ...lines.map((line) => `  ${line}`)];
     }
     const advice = `Quote a name that has spaces. "help COMMAND" says more.`;
     return [...table(rows, "l"), "", style.paint("dim", advice)];

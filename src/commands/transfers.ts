@@ -19,8 +19,8 @@ const LOCAL = word("LOCAL", "hostPath");
 const TREE = flag("-r", "-R", "-a", "--recursive");
 const AS_CP = [
   `As "cp -a": modes, times and links are kept, and owners where that is allowed.`,
-  `-r copies a directory. Into a directory that exists it goes by its own name; "DIR/." copies`,
-  "only what DIR holds.",
+  "If the target is a directory, the copy goes inside it.",
+  `-r copies a directory; "DIR/." copies only what DIR holds.`,
 ];
 
 function watching({ signal, interaction }: Session): WatchOptions {
