@@ -74,7 +74,7 @@ export function fileOrFreePlace(
   path: Path,
   mustBeNew: boolean | undefined,
 ): Destination {
-  const place = walk(caller, tx, path, mustBeNew ? "never" : "always");
+  const place = walk(caller, tx, path, mustBeNew ? "never" : "without a slash");
   if (place.trailingSlash && place.special === undefined) {
     throw new Refusal("EISDIR", `a path that ends in "/" can only name a directory`);
   }

@@ -24,9 +24,10 @@ export interface Destination extends Place {
 
 /**
  * When a symbolic link at the end of a path is followed. A call that looks at the link itself still
- * follows "link/"; one that adds or removes a name never does.
+ * follows "link/"; one that may make a file does the opposite; one that only adds or removes a name
+ * never follows.
  */
-export type Follow = "always" | "before a slash" | "never";
+export type Follow = "always" | "with a slash" | "without a slash" | "never";
 
 /** The inode that a path names. `trail` collects the names that lead straight to it. */
 export function resolve(
@@ -36,7 +37,7 @@ export function resolve(
   follow = true,
   trail?: string[],
 ): Inode {
-  return existing(walk(caller, tx, path, follow ? "always" : "before a slash", trail));
+  return existing(walk(caller, tx, path, follow ? "always" : "with a slash", trail));
 }
 
 /** The inode at a destination, which must have one, and a directory if the path ended in "/". */
@@ -68,7 +69,8 @@ export function walk(
     at = skipSlashes(text, end);
     const isLast = at === text.length;
     const trailingSlash = at > end;
-    const follows = !isLast || follow === "always" || (follow !== "never" && trailingSlash);
+    const follows = !isLast || follow === "always" ||
+      follow === (trailingSlash ? "with a slash" : "without a slash");
 
     if (inode?.type === "symlink" && follows) {
       if (++links > MAX_LINKS_FOLLOWED) {
