@@ -29,13 +29,14 @@ export async function* inFlight<T>(
   }
 }
 
-/** For each piece of a buffer, a function that calls `send` with it. An empty buffer has one. */
+/** For each piece of a buffer that belongs at `offset`, a function that calls `send` with it. */
 export function* piecesOf<T>(
+  offset: number,
   bytes: Uint8Array,
-  send: (piece: Uint8Array, at: number) => Promise<T>,
+  send: (offset: number, piece: Uint8Array) => Promise<T>,
 ): Generator<() => Promise<T>> {
-  for (let at = 0; at === 0 || at < bytes.length; at += PIECE_BYTES) {
-    yield () => send(bytes.subarray(at, at + PIECE_BYTES), at);
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+    yield () => send(offset + at, bytes.subarray(at, at + PIECE_BYTES));
   }
 }
 

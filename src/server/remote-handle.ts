@@ -15,14 +15,14 @@ export async function readRemote(
   offset: number,
   into: Uint8Array,
 ): Promise<number> {
-  const readPiece = async (into: Uint8Array, at: number): Promise<number> => {
+  const readPiece = async (offset: number, into: Uint8Array): Promise<number> => {
     const bulk: Bulk = { into };
-    await line.call("read", { handle, offset: offset + at, length: into.length }, bulk);
+    await line.call("read", { handle, offset, length: into.length }, bulk);
     return bulk.receivedBytes!;
   };
-  if (into.length <= PIECE_BYTES) return await readPiece(into, 0);
+  if (into.length <= PIECE_BYTES) return await readPiece(offset, into);
   let total = 0;
-  for await (const count of inFlight(piecesOf(into, readPiece))) {
+  for await (const count of inFlight(piecesOf(offset, into, readPiece))) {
     total += count;
     if (count < PIECE_BYTES) break;
   }
@@ -55,11 +55,12 @@ export class RemoteHandle extends FileHandle {
 
   write(offset: number, bytes: Uint8Array): Promise<void> {
     return this.#change(async (line, handle) => {
-      const writePiece = (data: Uint8Array, at: number): Promise<void> =>
-        line.call("write", { handle, offset: offset + at }, { data });
-      if (checkBuffer(bytes).length <= PIECE_BYTES) return await writePiece(bytes, 0);
+      const writePiece = (offset: number, data: Uint8Array): Promise<void> =>
+        line.call("write", { handle, offset }, { data });
+      if (checkBuffer(bytes).length <= PIECE_BYTES) return await writePiece(offset, bytes);
       // An append has no offset, so a piece must not be sent unless the one before it went in.
-      for await (const _ of inFlight(piecesOf(bytes, writePiece), this.#appends ? 1 : undefined));
+      const width = this.#appends ? 1 : undefined;
+      for await (const _ of inFlight(piecesOf(offset, bytes, writePiece), width));
     });
   }
 

@@ -236,7 +236,7 @@ export class RemoteVolume extends Volume {
   async #close(): Promise<void> {
     const link = this.#link;
     for (const source of this.#sources) {
-      source.interrupt(new Refusal("EINTR", "the volume was closed, so nothing has changed"));
+      source.interrupt(new Refusal("EBADF", "the volume has been closed"));
     }
     try {
       await link.settled();
