@@ -149,6 +149,8 @@ export class Drive {
     } finally {
       await format.unmount();
     }
+    // A repair can have left a stranger under the name. The disk then stays blank, and locked.
+    if (isLocked(this.#blankRoll) && !isLocked(accounts.roll)) return;
     await eraseNote(this.device);
     this.mount = await this.#mount();
   }

@@ -63,12 +63,20 @@ export class VolumeHost implements AsyncDisposable {
     return this.#drive.options;
   }
 
-  /** The driver of the mounted volume. Absent on a blank disk; another after each format. */
+  /**
+   * The driver of the mounted volume. Absent on a blank disk; another after each format.
+   *
+   * @internal
+   */
   get format(): Format | undefined {
     return this.mount?.format;
   }
 
-  /** The same with its locks and holds, for code that works on inodes beside the connections. */
+  /**
+   * The same with its locks and holds, for code that works on inodes beside the connections.
+   *
+   * @internal
+   */
   get mount(): Mount | undefined {
     return this.#drive.mount;
   }

@@ -74,9 +74,9 @@ export class AccountFile {
 
   /** Reads the file. One that cannot be read counts as damaged. */
   async load(): Promise<void> {
-    if (!this.mount.format.info.posix) return;
     using _turn = await this.#turns.write(0);
     this.stale = false;
+    if (!this.mount.format.info.posix) return;
     const found = await this.#read().catch((error) => ({ fault: messageOf(error) }));
     if (typeof found === "string") this.roll = { ...rollWithoutFile(), file: found };
     else if ("fault" in found) this.roll = { ...rollWithoutFile(), file: "damaged", ...found };
