@@ -6,6 +6,8 @@
  * @module
  */
 
+import { Buffer, isUtf8 } from "node:buffer";
+
 const ESCAPE_BASE = 0xdc00;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
@@ -23,32 +25,37 @@ export function encodeName(name: string): Uint8Array {
 }
 
 function encodeEscaped(name: string): Uint8Array {
-  return Uint8Array.from([...name].flatMap((character) => {
-    const byte = character.charCodeAt(0) - ESCAPE_BASE;
-    return byte >= 0x80 && byte <= 0xff ? [byte] : [...encoder.encode(character)];
-  }));
+  const bytes = new Uint8Array(3 * name.length);
+  let length = 0;
+  for (const character of name) {
+    const unit = character.charCodeAt(0);
+    const isOneByte = unit < 0x80 || (unit >= ESCAPE_BASE + 0x80 && unit <= ESCAPE_BASE + 0xff);
+    if (isOneByte) bytes[length++] = unit & 0xff;
+    else length += encoder.encodeInto(character, bytes.subarray(length)).written;
+  }
+  return bytes.slice(0, length);
 }
 
 /** The string for the bytes of a name or path. */
 export function decodeName(bytes: Uint8Array): string {
-  return decodeStrictly(bytes) ?? decodeEscaping(bytes);
-}
-
-function decodeStrictly(bytes: Uint8Array): string | undefined {
   try {
     return decoder.decode(bytes);
   } catch {
-    return undefined;
+    return decodeEscaping(bytes);
   }
 }
 
 function decodeEscaping(bytes: Uint8Array): string {
-  let name = "";
+  const units = new Uint16Array(bytes.length);
+  let count = 0;
   for (let at = 0; at < bytes.length;) {
-    const length = Math.max(1, Math.clz32(~(bytes[at] << 24))); // The lead byte's leading ones.
-    const character = decodeStrictly(bytes.subarray(at, at + length));
-    name += character ?? String.fromCharCode(ESCAPE_BASE + bytes[at]);
-    at += character === undefined ? 1 : length;
+    const length = Math.clz32(~(bytes[at] << 24)); // The lead byte's leading ones.
+    const sequence = length > 1 && bytes[at + 1] >> 6 === 2 && bytes.subarray(at, at + length);
+    if (sequence && isUtf8(sequence)) {
+      const character = decoder.decode(sequence);
+      for (let i = 0; i < character.length; i++) units[count++] = character.charCodeAt(i);
+      at += length;
+    } else units[count++] = (length === 0 ? 0 : ESCAPE_BASE) + bytes[at++];
   }
-  return name;
+  return Buffer.from(units.buffer, 0, 2 * count).toString("utf16le");
 }

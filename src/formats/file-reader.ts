@@ -25,7 +25,7 @@ export async function readAt(
       const length = Math.max(0, Math.min(into.length, inode.size - offset));
       const inline = format.inlineData?.(inode);
       if (inline) into.fill(0, 0, length).set(inline.subarray(offset, offset + length));
-      const mappings = inline ? [] : mappingsOf(format, inode, offset + done, offset + length);
+      const mappings = inline ? [] : [...mappingsOf(format, inode, offset + done, offset + length)];
       return { length, mappings };
     });
     const reads: Promise<void>[] = [];
@@ -48,23 +48,23 @@ export async function nextData(
   offset: number,
 ): Promise<ByteRange | undefined> {
   const { blockBytes } = format.info;
-  const isHole = ({ start, unwritten }: Mapping): boolean => start === 0 || unwritten === true;
   while (true) {
-    const { size, mappings } = await format.store.view((tx) => {
+    const range = await format.store.view((tx) => {
       const inode = format.inode(tx, number);
       const { size } = inode;
-      const inline = format.inlineData?.(inode) !== undefined;
-      return { size, mappings: inline ? undefined : mappingsOf(format, inode, offset, size) };
+      if (offset >= size) return undefined;
+      if (format.inlineData?.(inode)) return { offset, length: size - offset };
+      let [from, end] = [offset, offset];
+      for (const mapping of mappingsOf(format, inode, offset, size)) {
+        const isHole = mapping.start === 0 || mapping.unwritten;
+        if (isHole && end > from) break;
+        end = Math.min(size, (mapping.logical + mapping.count) * blockBytes);
+        if (isHole) from = end;
+      }
+      return { offset: from, length: end - from };
     });
-    if (offset >= size) return undefined;
-    if (mappings === undefined) return { offset, length: size - offset };
-    let end = offset;
-    for (const mapping of mappings) {
-      if (isHole(mapping) && end > offset) break;
-      end = Math.min(size, (mapping.logical + mapping.count) * blockBytes);
-      if (isHole(mapping)) offset = end;
-    }
-    if (end > offset) return { offset, length: end - offset };
+    if (range === undefined || range.length > 0) return range;
+    offset = range.offset;
   }
 }
 
@@ -90,17 +90,15 @@ export async function* readChunks(
 }
 
 /** The mappings that cover these bytes, or the first so many of them. */
-function mappingsOf(format: Format, inode: Inode, from: number, end: number): Mapping[] {
+function* mappingsOf(format: Format, inode: Inode, from: number, end: number): Generator<Mapping> {
+  if (from >= end) return;
   const { blockBytes } = format.info;
-  const mappings: Mapping[] = [];
-  if (from >= end) return mappings;
   const map = format.blockMap(inode);
   const last = Math.ceil(end / blockBytes);
   let logical = Math.floor(from / blockBytes);
-  while (logical < last && mappings.length < MAX_MAPPINGS_A_STEP) {
+  for (let found = 0; logical < last && found < MAX_MAPPINGS_A_STEP; found++) {
     const mapping = map.find(logical, last - logical);
-    mappings.push(mapping);
+    yield mapping;
     logical += mapping.count;
   }
-  return mappings;
 }

@@ -173,6 +173,23 @@ export class ExtentNode extends ExtentHeader {
     return node;
   }
 
+  /** Takes over its children's entries and frees the children, if it has any and the entries fit. */
+  absorbChildren(): boolean {
+    if (this.eh_depth === 0) return false;
+    const children = Array.from({ length: this.eh_entries }, (_, index) => this.child(index));
+    const total = children.reduce((sum, child) => sum + child.eh_entries, 0);
+    if (total > this.eh_max) return false;
+    this.edit().eh_entries = 0;
+    for (const child of children) {
+      const entries = child.block.bytes.subarray(child.#offset(0), child.#offset(child.eh_entries));
+      this.block.bytes.set(entries, this.#offset(this.eh_entries));
+      this.eh_entries += child.eh_entries;
+      this.inode.freeMetadata(child.block);
+    }
+    this.eh_depth--;
+    return true;
+  }
+
   edit(): this {
     if (this.block === this.inode.block) this.inode.edit();
     else this.inode.tx.edit(this.block);

@@ -149,6 +149,8 @@ export class ExtentTree implements BlockMap {
     }
     if (path[level].node.eh_entries === 0) initialiseExtentRoot(this.inode);
     else if (path[level].index === 0) updateKeys(path, level);
+    // The tree shrinks as it grew, at the root.
+    while (path[0].node.absorbChildren());
   }
 }
 

@@ -15,15 +15,9 @@ import {
 } from "../types.ts";
 import type { Ext } from "./context.ts";
 import type { Geometry } from "./geometry.ts";
+import { InodeRecord } from "./inode-record.ts";
 import { maxFileBytes } from "./limits.ts";
-import {
-  I_BLOCK_BYTES,
-  I_BLOCK_OFFSET,
-  INODE_FLAG,
-  OLD_INODE_BYTES,
-  RawInode,
-  TIME_FIELDS,
-} from "./structures.ts";
+import { I_BLOCK_BYTES, I_BLOCK_OFFSET, INODE_FLAG, TIME_FIELDS } from "./structures.ts";
 import { needFeature } from "./superblock.ts";
 
 type TimeField = (typeof TIME_FIELDS)[keyof typeof TIME_FIELDS];
@@ -34,21 +28,21 @@ export function inodeSeed(geometry: Geometry, number: number, generation: number
 }
 
 /** An ext inode. Its raw fields may be assigned only after {@linkcode ExtInode.edit}. */
-export class ExtInode extends RawInode implements Inode {
+export class ExtInode extends InodeRecord implements Inode {
   /** `changed` has a flag for each inode in the block, to say whose checksum is out of date. */
   constructor(
     readonly ext: Ext,
     readonly tx: Transaction,
-    readonly number: number,
+    number: number,
     readonly block: Block,
     at: number,
     private readonly changed: boolean[],
   ) {
-    super(block.view, at);
+    super(ext.geometry, number, block.view, at);
   }
 
   /** Declares that the inode is about to change. */
-  edit(): this {
+  override edit(): this {
     this.tx.edit(this.block);
     this.changed[this.at / this.ext.geometry.inodeBytes] = true;
     return this;
@@ -106,30 +100,6 @@ export class ExtInode extends RawInode implements Inode {
     this.i_size_high = Math.floor(bytes / 2 ** 32);
   }
 
-  /** The space that it takes, attribute block and block map included. */
-  get allocatedBytes(): number {
-    const { hugeFiles, blockBytes } = this.ext.geometry;
-    if (!hugeFiles) return this.i_blocks_lo * 512;
-    const units = this.i_blocks_lo + this.l_i_blocks_high * 2 ** 32;
-    return units * (this.has(INODE_FLAG.hugeFile) ? blockBytes : 512);
-  }
-  set allocatedBytes(bytes: number) {
-    const sectors = Math.max(0, bytes / 512);
-    this.edit().i_blocks_lo = sectors >>> 0;
-    if (!this.ext.geometry.hugeFiles) return;
-    this.l_i_blocks_high = Math.floor(sectors / 2 ** 32);
-    this.i_flags &= ~INODE_FLAG.hugeFile;
-  }
-
-  /** The block of extended attributes, or 0. */
-  get attributeBlock(): number {
-    return this.i_file_acl_lo + (this.ext.geometry.wide ? this.l_i_file_acl_high * 2 ** 32 : 0);
-  }
-  set attributeBlock(block: number) {
-    this.edit().i_file_acl_lo = block >>> 0;
-    if (this.ext.geometry.wide) this.l_i_file_acl_high = Math.floor(block / 2 ** 32);
-  }
-
   /** A small number is in the first word of `i_block`, a large one spread over the second. */
   get device(): DeviceNumber {
     const small = this.view.getUint32(this.at + I_BLOCK_OFFSET, true);
@@ -147,16 +117,6 @@ export class ExtInode extends RawInode implements Inode {
     this.edit().view.setUint32(this.at + offset, word, true);
   }
 
-  /** Where its fixed fields end. Extended attributes may use the rest of the slot. */
-  get fieldBytes(): number {
-    return OLD_INODE_BYTES +
-      (this.ext.geometry.inodeBytes > OLD_INODE_BYTES ? this.i_extra_isize : 0);
-  }
-
-  get seed(): number {
-    return inodeSeed(this.ext.geometry, this.number, this.i_generation);
-  }
-
   /** Whether `i_block` maps blocks, rather than holding a target, a device number or data. */
   get hasBlockMap(): boolean {
     if (this.has(INODE_FLAG.inlineData)) return false;
@@ -164,14 +124,6 @@ export class ExtInode extends RawInode implements Inode {
     // A link is made empty and then written, so size 0 is a long one in the making.
     if (type === "symlink") return this.size === 0 || this.size >= I_BLOCK_BYTES;
     return type === "file" || type === "directory";
-  }
-
-  has(flag: number): boolean {
-    return (this.i_flags & flag) !== 0;
-  }
-
-  setFlag(flag: number, on: boolean): void {
-    this.edit().i_flags = on ? this.i_flags | flag : this.i_flags & ~flag;
   }
 
   /** Refuses to go on with a file whose contents, or a directory whose names, need a key. */

@@ -171,7 +171,8 @@ function makeRoot(ext: Ext, directory: NewInode): Promise<void> {
   });
 }
 
-async function makeJournal(
+/** Gives a volume a journal of this many blocks. `clear` zeroes blocks on the device. */
+export async function makeJournal(
   ext: Ext,
   blocks: number,
   newFile: NewInode,

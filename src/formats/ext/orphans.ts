@@ -17,8 +17,8 @@ import { allocateInode, readInode } from "./inode-table.ts";
 import { INODE_FLAG } from "./structures.ts";
 import { editSuperblock, viewSuperblock } from "./superblock.ts";
 
-const ORPHAN_BLOCK_MAGIC = 0x0b10ca04;
-const ORPHAN_TAIL_BYTES = 8;
+export const ORPHAN_BLOCK_MAGIC = 0x0b10ca04;
+export const ORPHAN_TAIL_BYTES = 8;
 
 /** The orphans of ext volumes. */
 export const extOrphans: Orphans = {

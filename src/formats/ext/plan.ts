@@ -171,7 +171,7 @@ function defaultInodes(sizeBytes: number, blockBytes: number): number {
 }
 
 /** A sixty-fourth of the volume, as a power of two from Linux's least up to 128 MiB. */
-function journalBlocksFor(blockCount: number, blockBytes: number): number {
+export function journalBlocksFor(blockCount: number, blockBytes: number): number {
   if (blockCount < 2 * MIN_JOURNAL_BLOCKS) return 0;
   const share = 2 ** Math.floor(Math.log2(Math.min(blockCount / 64, 128 * MIB / blockBytes)));
   return Math.max(MIN_JOURNAL_BLOCKS, share);

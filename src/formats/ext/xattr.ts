@@ -18,7 +18,7 @@ import { compareXattrs, packXattrs, unpackXattrs, type Xattr, xattrBytes } from 
 export const XATTR_HEADER_BYTES = 32;
 const CHECKSUM_OFFSET = 0x10;
 /** "system.data", which continues inline data, and must stay in the inode. */
-const INLINE_TAIL: Xattr = { index: 7, name: encodeName("data"), value: new Uint8Array() };
+export const INLINE_TAIL: Xattr = { index: 7, name: encodeName("data"), value: new Uint8Array() };
 
 /** The checksum that an attribute block should have. */
 export function xattrBlockChecksum(geometry: Geometry, number: number, block: DataView): number {

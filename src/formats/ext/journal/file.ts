@@ -42,7 +42,12 @@ export class JournalFile {
 
   /** Finds the journal of a volume that has one, and verifies its superblock. */
   static async open(ext: Ext): Promise<JournalFile> {
-    const file = new JournalFile(ext.store.io, await journalRuns(ext));
+    return await JournalFile.load(ext.store.io, await journalRuns(ext));
+  }
+
+  /** The same for a journal that is known to have these blocks. */
+  static async load(io: BlockIo, runs: Mapping[]): Promise<JournalFile> {
+    const file = new JournalFile(io, runs);
     await file.io.read(file.blockAt(0), file.#head, "journal superblock");
     file.#verify();
     return file;
