@@ -9,12 +9,12 @@ import { Disk } from "../src/disk/disk.ts";
 import { type Geometry, geometryFor, SECTOR_SIZES, sizeOf } from "../src/disk/geometry.ts";
 import { DEFAULT_DISK_PORT } from "../src/disk/protocol.ts";
 import { SCHEDULERS } from "../src/disk/scheduler.ts";
-import { serveDisk } from "../src/disk/server.ts";
-import { parseAddress } from "../src/net/address.ts";
+import { type DiskServerOptions, serveDisk } from "../src/disk/server.ts";
+import { type Address, parseAddress } from "../src/net/address.ts";
 import { stdioConnection } from "../src/net/connection.ts";
 import { ReplyLog } from "../src/net/dialect.ts";
 import { type Dialect, DIALECTS } from "../src/net/requests.ts";
-import { serveUntilStopped, stopRequested } from "./lifetime.ts";
+import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
 import { describeFailure } from "./output.ts";
 import { DEFAULT_IMAGE, listenFlags, listenOptions, tokenFlags, tokenOf } from "./shared-flags.ts";
 import { flag, type FlagValues, parseInteger, parseNumber, subcommand } from "./subcommand.ts";
@@ -35,6 +35,7 @@ const faultFlags = {
 
 const flags = {
   listen: flag.custom("ADDRESS", `PORT or HOST:PORT (default: ${DEFAULT_DISK_PORT})`, parseAddress),
+  nbd: flag.custom("ADDRESS", "Serve NBD here; without --listen, nothing else", parseAddress),
   cylinders: flag.integer("C", "Cylinders; with --sectors, a missing image is made", COUNT),
   sectors: flag.integer("S", "Sectors in each cylinder", COUNT),
   sectorSize: flag.choice(SECTOR_SIZES, "Bytes in a sector (default: 256; 128 for codes)"),
@@ -69,8 +70,10 @@ and with no PORT it means --stdio --log disk.log.`,
   flags,
   async run(values, args): Promise<void> {
     const settings = readArguments(values, args);
-    const { dialect, listen, delay, rpm, scheduler, readOnly } = settings;
-    if (settings.stdio && listen) throw new UsageError("--stdio serves no port: leave one out");
+    const { dialect, listen, nbd, delay, rpm, scheduler, readOnly } = settings;
+    if (settings.stdio && (listen || nbd)) {
+      throw new UsageError("--stdio serves no port: leave one out");
+    }
     const security = { ...listenOptions(settings), token: tokenOf(settings) };
 
     const { sectorBytes } = await measureImage(settings);
@@ -87,7 +90,7 @@ and with no PORT it means --stdio --log disk.log.`,
     else {
       const text = dialect === "framed" ? undefined : dialect;
       const options = { ...security, listen, dialect: text, log, imageChanged, onError };
-      await serveUntilStopped(serveDisk(disk, options));
+      await servePorts(disk, options, nbd);
     }
     // The last flush is the server's own, and no injected error may cost it the image.
     if (device instanceof FaultyDevice) device.faults.writeErrorRate = 0;
@@ -107,7 +110,7 @@ function readArguments(values: FlagValues<typeof flags>, args: string[]): Settin
   const listen = port === undefined ? values.listen : parsePort(port);
   return {
     ...values,
-    ...listen === undefined && { stdio: true, log: values.log ?? "disk.log" },
+    ...!listen && !values.nbd && { stdio: true, log: values.log ?? "disk.log" },
     cylinders: parseInteger(cylinders, COUNT),
     sectors: parseInteger(sectors, COUNT),
     delay: parseNumber(delay, DELAY),
@@ -116,7 +119,7 @@ function readArguments(values: FlagValues<typeof flags>, args: string[]): Settin
   };
 }
 
-function parsePort(text: string): Settings["listen"] {
+function parsePort(text: string): Address {
   return parseAddress(parseInteger(text, { max: 65535 }));
 }
 
@@ -152,6 +155,16 @@ function withFaults(image: FileDevice, settings: Settings): BlockDevice {
       Deno.exit(1);
     },
   });
+}
+
+async function servePorts(disk: Disk, options: DiskServerOptions, nbd?: Address): Promise<void> {
+  if (nbd === undefined) return await serveUntilStopped(serveDisk(disk, options));
+  const { serveNbd } = await import("../src/disk/nbd/server.ts");
+  await using nbdServer = serveNbd(disk, { ...options, listen: nbd });
+  if (options.listen === undefined) return await serveUntilStopped(nbdServer);
+  const server = serveDisk(disk, options);
+  announce(nbdServer.address, "NBD");
+  await serveUntilStopped(server);
 }
 
 async function serveStdio(disk: Disk, dialect: Dialect, log?: ReplyLog): Promise<void> {

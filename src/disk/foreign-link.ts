@@ -76,8 +76,7 @@ export class ForeignLink implements AsyncDisposable {
 
   /** Asks the server to stop, and closes. The codes dialect has no such request, so it may not. */
   async shutdown(): Promise<void> {
-    await this.#ask("E", () => this.#connection.reader.fillWithin(1, 1000).catch(() => {}));
-    await this.close();
+    await this.#ask("E", () => this.#connection.closeLingering());
   }
 
   /** Hangs up. */

@@ -7,8 +7,8 @@
 
 import { cylinderOf, type Geometry } from "./geometry.ts";
 
-/** A timer cannot sleep for less. */
-const MIN_SLEEP_MS = 1;
+/** Waking up costs both ends a few tenths of a millisecond, which must stay small beside a sleep. */
+const MIN_SLEEP_MS = 8;
 /** Oversleeping is credited to later requests, but a suspended process earns no more than this. */
 const MAX_CREDIT_MS = 100;
 

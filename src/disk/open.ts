@@ -20,10 +20,15 @@ export interface OpenDiskOptions extends RemoteDiskOptions {
 
 /** Whether a `DISK` argument names an image file, and not a server. */
 export function isImage(spec: string): boolean {
-  return !isAddress(spec);
+  return !isAddress(spec) && !isNbdUrl(spec);
 }
 
-/** Opens an image by its path, or a disk server's disk by its `PORT` or `HOST:PORT`. */
+/** Whether a `DISK` argument is an NBD URL. It takes the kinds we lack too, to refuse them by name. */
+export function isNbdUrl(spec: string): boolean {
+  return /^nbds?(\+\w+)?:\/\//i.test(spec);
+}
+
+/** Opens an image by its path, a disk server by its `PORT` or `HOST:PORT`, or an `nbd://` URL. */
 export async function openDisk(spec: string, options: OpenDiskOptions = {}): Promise<BlockDevice> {
   const disk = await openWhole(spec, options);
   if (options.wholeDisk && options.partition === undefined) return disk;
@@ -37,14 +42,18 @@ export async function openDisk(spec: string, options: OpenDiskOptions = {}): Pro
 
 async function openWhole(spec: string, options: OpenDiskOptions): Promise<BlockDevice> {
   const { dialect, readOnly } = options;
-  if (isImage(spec)) {
-    if (dialect === undefined) return await FileDevice.open(spec, { readOnly });
-    throw new SfsError("EINVAL", `a dialect is for a disk server, and ${spec} is not an address`);
+  if (dialect !== undefined) {
+    if (!isAddress(spec)) {
+      throw new SfsError("EINVAL", `a dialect is for a disk server, and ${spec} is not an address`);
+    }
+    const { ForeignDisk } = await import("./foreign.ts");
+    return await ForeignDisk.connect(spec, dialect, options);
   }
-  if (dialect === undefined) {
-    const { RemoteDisk } = await import("./remote.ts");
-    return await RemoteDisk.connect(spec, options);
+  if (isImage(spec)) return await FileDevice.open(spec, { readOnly });
+  if (isNbdUrl(spec)) {
+    const { NbdDisk } = await import("./nbd/remote.ts");
+    return await NbdDisk.connect(spec, options);
   }
-  const { ForeignDisk } = await import("./foreign.ts");
-  return await ForeignDisk.connect(spec, dialect, options);
+  const { RemoteDisk } = await import("./remote.ts");
+  return await RemoteDisk.connect(spec, options);
 }

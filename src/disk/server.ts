@@ -84,7 +84,8 @@ function handlers(
   };
 }
 
-async function checkToken(token: string, given: string | undefined): Promise<void> {
+/** Refuses, with `EACCES`, a client that did not give the token. */
+export async function checkToken(token: string, given: string | undefined): Promise<void> {
   // Comparing digests takes a time that says nothing about the token.
   const digest = async (text: string): Promise<string> =>
     new Uint8Array(await crypto.subtle.digest("SHA-256", encodeName(text).slice())).join();

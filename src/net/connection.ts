@@ -28,13 +28,14 @@ export class Connection implements AsyncDisposable {
   readonly writer: ByteWriter = new ByteWriter((bytes) => this.#write(bytes));
   /** Called ten times in each stall period. */
   onTick: (() => void) | undefined;
+  /** Writes the last words for a peer that has stopped in the middle of a message. */
+  onStall: ((error: SfsError) => void) | undefined;
   readonly #transport: Transport;
   #watch: ReturnType<typeof setInterval> | undefined;
   #expecting = false;
   #reading = false;
   #readTicks = 0;
   #writeTicks = 0;
-  #interruptWrite: ((reason: SfsError) => void) | undefined;
   #failure: SfsError | undefined;
 
   /** With no `stallMs`, the peer may take as long as it likes. */
@@ -93,7 +94,6 @@ export class Connection implements AsyncDisposable {
     if (this.#failure) return;
     this.#failure = reason;
     clearInterval(this.#watch);
-    this.#interruptWrite?.(reason);
     try {
       this.#transport.close();
     } catch {
@@ -119,12 +119,7 @@ export class Connection implements AsyncDisposable {
 
   async #write(bytes: Uint8Array): Promise<number> {
     try {
-      if (this.#failure) throw this.#failure;
-      // Closing a socket interrupts a read but not a write, which a deaf peer could hold for ever.
-      const count = await new Promise<number>((resolve, reject) => {
-        this.#interruptWrite = reject;
-        this.#transport.write(bytes).then(resolve, reject);
-      });
+      const count = await this.#transport.write(bytes);
       this.#writeTicks = 0;
       return count;
     } catch (error) {
@@ -135,9 +130,15 @@ export class Connection implements AsyncDisposable {
   #tick(stallMs: number): void {
     this.#writeTicks = this.writer.queuedBytes > 0 ? this.#writeTicks + 1 : 0;
     if (this.#expecting && this.#reading) this.#readTicks++;
-    if (Math.max(this.#readTicks, this.#writeTicks) <= TICKS_PER_STALL) return this.onTick?.();
-    const fault = this.#readTicks > TICKS_PER_STALL ? "no whole message came" : "nothing was read";
-    this.abort(new SfsError("ETIMEDOUT", `${fault} in ${stallMs / 1000} s`));
+    const stalled = (fault: string): SfsError =>
+      new SfsError("ETIMEDOUT", `${fault} in ${stallMs / 1000} s`);
+    if (this.#writeTicks > TICKS_PER_STALL) return this.abort(stalled("nothing was read"));
+    if (this.#readTicks <= TICKS_PER_STALL) return this.onTick?.();
+    const error = stalled("no whole message came");
+    if (this.onStall === undefined) return this.abort(error);
+    this.onStall(error);
+    this.onStall = undefined;
+    this.writer.flush().catch(() => {}).then(() => this.abort(error));
   }
 }
 

@@ -5,11 +5,12 @@
  * @module
  */
 
-import { hostError, messageOf, SfsError } from "../base/errors.ts";
+import { hostError, SfsError } from "../base/errors.ts";
 import { type Address, type AddressLike, formatAddress, isLoopback } from "./address.ts";
 import { parseAddress } from "./address.ts";
 import { Connection } from "./connection.ts";
 import { DEFAULT_LIMITS, type Limits } from "./limits.ts";
+import { type Credentials, tlsAcceptor } from "./tls.ts";
 
 /** Connections over the limit that are being told so. Any more are closed without a word. */
 const MAX_REFUSALS = 64;
@@ -22,7 +23,7 @@ export interface ListenOptions {
   /** Port 0 picks a free one. */
   listen: AddressLike;
   /** A certificate chain and its private key, as PEM text. With them, every connection is TLS. */
-  tls?: { readonly cert: string; readonly key: string };
+  tls?: Credentials;
   /** Listen beyond loopback even with no login or no TLS. */
   insecure?: boolean;
   limits?: Partial<Limits>;
@@ -53,7 +54,9 @@ export interface Server extends AsyncDisposable {
 /** Starts to accept connections. */
 export function listen(service: Service, options: ListenOptions): Server {
   const limits = { ...DEFAULT_LIMITS, ...options.limits };
-  const listener = bind(checkExposure(service, options), options);
+  const address = checkExposure(service, options);
+  const secure = options.tls && tlsAcceptor(options.tls);
+  const listener = bind(address);
   const { hostname, port } = listener.addr;
   const served = new Map<Connection, Promise<void>>();
   const refused = new Set<Promise<void>>();
@@ -70,11 +73,11 @@ export function listen(service: Service, options: ListenOptions): Server {
     await connection.closeLingering();
   }
 
-  function admit(socket: Deno.TcpConn | Deno.TlsConn): void {
+  function admit(socket: Deno.TcpConn): void {
     if (served.size >= limits.connections && refused.size >= MAX_REFUSALS) return socket.close();
     const peer = formatAddress(socket.remoteAddr);
-    if ("setNoDelay" in socket) socket.setNoDelay(true);
-    const connection = new Connection(socket, limits.stallMs);
+    socket.setNoDelay(true);
+    const connection = new Connection(secure?.(socket) ?? socket, limits.stallMs);
     if (served.size < limits.connections) {
       served.set(connection, serve(connection, peer).finally(() => served.delete(connection)));
       return;
@@ -123,16 +126,13 @@ function checkExposure({ lacks }: Service, options: ListenOptions): Address {
   );
 }
 
-function bind(address: Address, { tls }: ListenOptions): Deno.TcpListener | Deno.TlsListener {
+function bind(address: Address): Deno.TcpListener {
   const action = `cannot listen on ${formatAddress(address)}`;
   try {
-    return tls ? Deno.listenTls({ ...address, ...tls }) : Deno.listen(address);
+    return Deno.listen(address);
   } catch (error) {
-    if (error instanceof Deno.errors.AddrInUse) {
-      const advice = "stop what is using it, or choose another with --listen";
-      throw new SfsError("EADDRINUSE", `${action}: the port is in use; ${advice}`);
-    }
-    if (!tls || /os error/.test(messageOf(error))) throw hostError(error, action);
-    throw new SfsError("EINVAL", `${action}: bad certificate or key: ${messageOf(error)}`);
+    if (!(error instanceof Deno.errors.AddrInUse)) throw hostError(error, action);
+    const advice = "stop what is using it, or choose another with --listen";
+    throw new SfsError("EADDRINUSE", `${action}: the port is in use; ${advice}`);
   }
 }

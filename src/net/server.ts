@@ -81,6 +81,7 @@ class Responder<P extends Protocol> {
   async run(service: ProtocolService<P>): Promise<void> {
     const { connection, connection: { writer } } = this;
     let session: Session<P> | undefined;
+    connection.onStall = (error) => writeFailure(writer, NOTICE_ID, error);
     try {
       session = await service.open(await this.#readHello(), connection);
       this.#welcome(session);
