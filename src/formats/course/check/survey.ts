@@ -27,7 +27,7 @@ export class Findings {
   /** Records a fault, with the repair that it gets if there is one. */
   add(fault: string, repair?: string): void {
     this.hopeless ||= repair === undefined;
-    const message = repair === undefined ? fault : `${fault}; the repair is to ${repair}`;
+    const message = repair === undefined ? fault : `${fault} (repair: ${repair})`;
     const repaired = this.repairing && repair !== undefined;
     if (this.#listed.length < MAX_PROBLEMS) this.#listed.push({ message, repaired });
     else this.#unlisted++;
