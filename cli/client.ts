@@ -30,7 +30,7 @@ type Values = FlagValues<typeof flags>;
 
 export default subcommand({
   usage: [
-    "[IMAGE | ADDRESS] [-c COMMAND]... [--user NAME] [--json] [--read-only] [--partition N]",
+    "[IMAGE | ADDRESS] [-c COMMAND]... [--user NAME] [--json] [--read-only]",
     "--disk ADDRESS [-c REQUEST]... [--random N --seed S]",
   ],
   about: `

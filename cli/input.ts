@@ -1,6 +1,6 @@
 /** Where a client's lines come from: `-c`, a pipe or a terminal. @module */
 
-import { SfsError } from "../src/base/errors.ts";
+import { hostError, SfsError } from "../src/base/errors.ts";
 import { stopRequested } from "./lifetime.ts";
 import { scriptLines } from "./script.ts";
 import { screen } from "./terminal/screen.ts";
@@ -36,7 +36,7 @@ async function* standardInput(stop?: AbortSignal): AsyncGenerator<Uint8Array> {
     stop?.throwIfAborted();
     const { value } = await new Promise<ReadableStreamReadResult<Uint8Array>>((resolve, reject) => {
       interrupt = reject;
-      reader.read().then(resolve, reject);
+      reader.read().then(resolve, (error) => reject(hostError(error, "cannot read the script")));
     });
     if (value === undefined) return;
     yield value;

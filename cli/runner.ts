@@ -1,10 +1,10 @@
 /** A session tied to this process: results to standard output, the rest to the screen. @module */
 
-import type { SfsError } from "../src/base/errors.ts";
+import { hostError, type SfsError } from "../src/base/errors.ts";
 import { type Output, runLine } from "../src/commands/interpreter.ts";
 import { Session, type SessionOptions } from "../src/commands/session.ts";
 import type { Volume } from "../src/volume/volume.ts";
-import { print } from "./output.ts";
+import { isBrokenPipe, print } from "./output.ts";
 import { ProgressLine } from "./terminal/progress.ts";
 import { screen, styleOf } from "./terminal/screen.ts";
 
@@ -64,7 +64,11 @@ export class Runner {
   #write(piece: string | Uint8Array): void {
     if (piece.length === 0) return;
     if (Deno.stdout.isTerminal()) this.#progress?.clear();
-    print(piece);
+    try {
+      print(piece);
+    } catch (error) {
+      throw isBrokenPipe(error) ? error : hostError(error, "cannot write to standard output");
+    }
     this.#midLine = piece.at(-1) !== "\n" && piece.at(-1) !== LINE_FEED;
   }
 }

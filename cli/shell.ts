@@ -7,6 +7,7 @@ import type { Volume } from "../src/volume/volume.ts";
 import { batchLines, hasTerminal, INTERRUPTED, stopController } from "./input.ts";
 import { Runner } from "./runner.ts";
 import { flag, type FlagValues, UsageError } from "./subcommand.ts";
+import type { Editor } from "./terminal/editor.ts";
 
 /** The flags of a subcommand that opens the shell. */
 export const shellFlags = {
@@ -31,20 +32,24 @@ export async function runShell(volume: Volume, options: ShellOptions): Promise<n
   const stop = stopController();
   if (options.command.length === 0 && hasTerminal()) return await runTyped(volume, options, stop);
 
+  // The terminal is held from a command's first question to its end, so no key is lost or shown.
+  let editor: Editor | undefined;
   const askSecret = !hasTerminal() ? undefined : async (prompt: string): Promise<string> => {
-    const { Editor } = await import("./terminal/editor.ts");
-    using editor = new Editor();
-    stop.signal.addEventListener("abort", () => editor.keyboard.end());
+    editor ??= await openEditor(stop.signal);
     return await editor.readSecret(prompt);
   };
-  await logIn(volume, options.user, askSecret);
+  const releaseTerminal = (): void => {
+    editor?.keyboard.close();
+    editor = undefined;
+  };
+  await logIn(volume, options.user, askSecret).finally(releaseTerminal);
   const runner = new Runner(volume, { ...options, interaction: { askSecret } });
   const pace = new Pace(stop.signal);
   let number = 0;
   for await (const line of batchLines(options.command, stop.signal)) {
     await pace.breathe();
     number++;
-    const failure = await runner.run(line, stop.signal);
+    const failure = await runner.run(line, stop.signal).finally(releaseTerminal);
     if (failure !== undefined) {
       runner.endLine();
       runner.report((options.command.length > 0 ? "" : `line ${number}: `) + failure.message);
@@ -61,11 +66,9 @@ async function runTyped(
   options: ShellOptions,
   stop: AbortController,
 ): Promise<number> {
-  const { Editor } = await import("./terminal/editor.ts");
   const { converse } = await import("./terminal/interactive.ts");
-  using editor = new Editor();
+  using editor = await openEditor(stop.signal);
   if (Deno.build.os !== "windows") Deno.addSignalListener("SIGHUP", () => stop.abort(INTERRUPTED));
-  stop.signal.addEventListener("abort", () => editor.keyboard.end());
   const interaction = {
     askSecret: (prompt: string): Promise<string> => editor.readSecret(prompt),
     confirm: (question: string): Promise<boolean> => editor.confirm(question),
@@ -73,6 +76,13 @@ async function runTyped(
   await logIn(volume, options.user, interaction.askSecret);
   await converse(new Runner(volume, { ...options, interaction }), editor, stop.signal);
   return 0;
+}
+
+async function openEditor(stop: AbortSignal): Promise<Editor> {
+  const editor = new (await import("./terminal/editor.ts")).Editor();
+  if (stop.aborted) editor.keyboard.end();
+  stop.addEventListener("abort", () => editor.keyboard.end());
+  return editor;
 }
 
 async function logIn(

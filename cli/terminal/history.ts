@@ -1,7 +1,7 @@
 /** The lines typed at the shell, kept between runs in a file that never holds a password. @module */
 
-import { appendFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { encodeName } from "../../src/base/names.ts";
 import type { Command } from "../../src/commands/command.ts";
 import { findCommand, tokensOf } from "../../src/commands/parse.ts";
 import { wordAt } from "../../src/commands/words.ts";
@@ -59,7 +59,8 @@ export class History {
     if (safe === undefined || safe.length > MAX_LINE_CHARACTERS) return;
     this.#quietly(() => {
       Deno.mkdirSync(dirname(this.path), { recursive: true, mode: 0o700 });
-      appendFileSync(this.path, `${safe}\n`, { mode: 0o600 });
+      using file = Deno.openSync(this.path, { create: true, append: true, mode: 0o600 });
+      file.writeSync(encodeName(`${safe}\n`));
     });
   }
 

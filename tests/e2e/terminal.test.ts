@@ -91,3 +91,19 @@ testWith(NEEDS, "passwords stay unseen, f asks, and Ctrl-C stops a transfer", as
   await login.press("C-c");
   await login.exits(1);
 });
+
+testWith(
+  NEEDS,
+  "-c asks for a missing password, and loses no key that is typed ahead",
+  async () => {
+    await using image = await mke2fs();
+    const args = ["client", image.path, "-c", "passwd", "-c", "whoami"];
+    await using terminal = await Terminal.start(image.dir, args);
+    await terminal.shows("New password for root:");
+    await terminal.press("hunter2", "Enter", "hunter2", "Enter");
+    await terminal.exits(0);
+    await terminal.shows(
+      /^New password for root:\nThe same again:\nset root's password[^]*\nroot\n/,
+    );
+  },
+);
