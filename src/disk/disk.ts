@@ -96,6 +96,18 @@ export class Disk implements BlockDevice {
     await this.#submit("read", offsetBytes, into.length, model, perform);
   }
 
+  /** Reads at once, if nothing is queued and the read would take no time. Says whether it did. */
+  readIfIdle(offsetBytes: number, into: Uint8Array): boolean {
+    const { delayMicroseconds, rpm } = this.#head.timing;
+    const waits = this.#serving || this.#closing || delayMicroseconds || rpm;
+    // Any other policy must see the requests that arrived together before it chooses.
+    if (waits || this.scheduler !== "fifo" || !this.#device.readNow) return false;
+    checkRange(this, offsetBytes, into.length);
+    this.#model("read", offsetBytes, into.length);
+    this.#device.readNow(offsetBytes, into);
+    return true;
+  }
+
   async write(offsetBytes: number, bytes: Uint8Array): Promise<void> {
     checkWritable(this, offsetBytes, bytes.length);
     const model = (): void => this.#model("write", offsetBytes, bytes.length);

@@ -14,11 +14,11 @@ import { type Change, overlap, Witness } from "./witness.ts";
 
 const PIECE_BYTES = 1024 * 1024;
 /** Writes wait while this much is unflushed. */
-export const MAX_RETAINED_BYTES = 48 * 1024 * 1024;
+export const MAX_RETAINED_BYTES = 32 * 1024 * 1024;
 /** With this much unflushed, a flush starts unasked, so that a stream of writes need never wait. */
-const EARLY_FLUSH_BYTES = MAX_RETAINED_BYTES / 3;
+const EARLY_FLUSH_BYTES = MAX_RETAINED_BYTES / 4;
 /** What a change is charged at least, for its bookkeeping. */
-const MIN_CHARGE_BYTES = 1024;
+const MIN_CHARGE_BYTES = 8192;
 const DEFAULT_RECONNECT_MS = 30_000;
 const RETRY_MS = 50;
 

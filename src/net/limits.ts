@@ -24,6 +24,6 @@ export const DEFAULT_LIMITS: Limits = {
   connections: 512,
   requestsPerConnection: 128,
   bytesPerConnection: 8 * 1024 * 1024,
-  totalBytes: 48 * 1024 * 1024,
+  totalBytes: 32 * 1024 * 1024,
   stallMs: 30_000,
 };

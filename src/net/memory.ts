@@ -41,9 +41,22 @@ export class BufferPool {
   /** Gives back a buffer from `take`. */
   give({ buffer }: Uint8Array): void {
     const capacity = buffer.byteLength;
-    if (capacity === 0 || this.#idleBytes + capacity > this.maxIdleBytes) return;
+    if (capacity === 0) return;
+    // When full, sizes that were wanted earlier make way for the one that is wanted now.
+    if (this.#idleBytes + capacity > this.maxIdleBytes) this.#dropOtherThan(capacity);
+    if (this.#idleBytes + capacity > this.maxIdleBytes) return;
     this.#idleBytes += capacity;
     if (!this.#idle.get(capacity)?.push(buffer)) this.#idle.set(capacity, [buffer]);
+  }
+
+  #dropOtherThan(capacity: number): void {
+    for (const [other, buffers] of this.#idle) {
+      while (
+        other !== capacity && this.#idleBytes + capacity > this.maxIdleBytes && buffers.pop()
+      ) {
+        this.#idleBytes -= other;
+      }
+    }
   }
 }
 
@@ -56,7 +69,7 @@ export class SharedMemory {
   readonly waiting = new Set<() => void>();
 
   constructor(readonly limits: Limits) {
-    this.pool = new BufferPool(limits.totalBytes / 2);
+    this.pool = new BufferPool(limits.totalBytes);
   }
 }
 

@@ -39,7 +39,10 @@ export function serve<P extends Protocol>(
     lacks: service.lacks,
     refuse: ({ writer }, error) => writeFailure(writer, NOTICE_ID, error),
     async serve(connection): Promise<void> {
-      if (!await connection.nextMessage()) return;
+      // A person may connect and then think, but a TLS client is a program, and may be anyone's.
+      connection.expect(options.tls !== undefined);
+      if (!await connection.reader.fill(1)) return;
+      connection.expect(true);
       const speech = await sniff(connection.reader);
       if (speech === "native") {
         return await new Responder(protocol, connection, memory).run(service);

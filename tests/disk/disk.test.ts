@@ -160,6 +160,18 @@ Deno.test("a long copy onto itself moves the bytes as memmove does", async () =>
   }
 });
 
+Deno.test("a read skips the queue only when that changes nothing", async () => {
+  const { disk } = makeDisk();
+  const [ones, into] = [new Uint8Array(128).fill(1), new Uint8Array(128)];
+  const writing = disk.write(CYLINDER, ones);
+  assert(!disk.readIfIdle(CYLINDER, into));
+  await writing;
+  await new Promise((resolve) => setImmediate(resolve));
+  assert(disk.readIfIdle(CYLINDER, into));
+  assertEquals([into, disk.counters.reads], [ones, 1]);
+  assert(!makeDisk({ delayMicroseconds: 1 }).disk.readIfIdle(0, into));
+});
+
 Deno.test("closing a disk does not wait out its seeks", async () => {
   const { disk, visit } = makeDisk({ delayMicroseconds: 1e7 });
   await Promise.all([visit(399), disk.close()]);

@@ -1,6 +1,7 @@
 /** A bare socket, for sending a server exact bytes and checking exactly what comes back. @module */
 
 import { assertEquals } from "@std/assert";
+import { hasCode } from "../../src/base/errors.ts";
 import type { Address } from "../../src/net/address.ts";
 import { dial } from "../../src/net/dial.ts";
 
@@ -19,6 +20,11 @@ export async function until(condition: () => unknown) {
     if (tries > 4000) throw new Error(`never came true: ${condition}`);
     await pause(5);
   }
+}
+
+function unlessTimedOut(error: unknown) {
+  if (hasCode(error, "ETIMEDOUT")) throw error;
+  return false;
 }
 
 export async function connectPeer(address: Address | string, { byteAtATime = false } = {}) {
@@ -45,7 +51,7 @@ export async function connectPeer(address: Address | string, { byteAtATime = fal
     /** All that comes until the server hangs up. */
     async rest() {
       let text = "";
-      while (await reader.fill(1).catch(() => false)) {
+      while (await reader.fill(1).catch(unlessTimedOut)) {
         text += spelled(reader.take(reader.available));
       }
       return text;
