@@ -1,4 +1,8 @@
-/** `sfs client --disk`: raw requests to a disk server, ours or anyone's, and a random load. @module */
+/**
+ * `sfs client --disk`: raw requests to a disk server, ours or anyone's, and a random load.
+ *
+ * @module
+ */
 
 import { Buffer } from "node:buffer";
 import { SfsError } from "../src/base/errors.ts";

@@ -16,7 +16,9 @@ import type { AddressLike } from "../../src/net/address.ts";
 import type { Server } from "../../src/net/listener.ts";
 import { main, serveLines } from "./one-line.ts";
 
-/** All names, long form, marks for kinds, reversed, by time, by size, and one a line (as always). */
+/**
+ * All names, long form, marks for kinds, reversed, by time, by size, and one a line (as always).
+ */
 const OPTIONS = "aAlFrtS1";
 
 interface Entry {

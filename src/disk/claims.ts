@@ -22,7 +22,9 @@ export interface ClaimRequest {
 /** The claims on one disk. Any object can stand for a connection. */
 export class Claims {
   readonly #holders = new Map<object, ClaimRequest>();
-  /** The owners who have missed no write. Undefined until the first write, when that is everyone. */
+  /**
+   * The owners who have missed no write. Undefined until the first write, when that is everyone.
+   */
   #upToDate: Set<string> | undefined;
 
   /** Grants a claim until {@linkcode Claims.release}, or refuses with `EBUSY` or `ESTALE`. */

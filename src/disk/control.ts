@@ -22,7 +22,9 @@ export async function diskCounters(device: BlockDevice): Promise<DiskCounters | 
   return counters?.travelCylinders === undefined ? undefined : counters;
 }
 
-/** Flushes and stops the disk server that a device is on, if it is on one, and closes the device. */
+/**
+ * Flushes and stops the disk server that a device is on, if it is on one, and closes the device.
+ */
 export async function shutdownDisk(device: BlockDevice): Promise<void> {
   await controlsOf(device).shutdown?.();
 }

@@ -115,7 +115,9 @@ export class Disk implements BlockDevice {
     await this.#submit("write", offsetBytes, bytes.length, model, perform);
   }
 
-  /** Clears any range of bytes. It moves the head, but like a real disk's trim it transfers nothing. */
+  /**
+   * Clears any range of bytes. It moves the head, but like a real disk's trim it transfers nothing.
+   */
   async zero(offsetBytes: number, lengthBytes: number): Promise<void> {
     checkWritable(this, offsetBytes, lengthBytes);
     const model = (): void => this.#model("write", offsetBytes, lengthBytes, false);

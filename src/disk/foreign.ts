@@ -54,7 +54,7 @@ export class ForeignDisk implements BlockDevice {
     throw new SfsError(
       "EROFS",
       `${link.name} holds an ordinary volume, which that dialect cannot change, because its W ` +
-        `cannot carry a newline: pass --read-only, or start from a blank disk and format it with "f"`,
+        `cannot carry a newline: pass --read-only, or take a blank disk and format it with "f"`,
     );
   }
 

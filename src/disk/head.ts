@@ -7,7 +7,9 @@
 
 import { cylinderOf, type Geometry } from "./geometry.ts";
 
-/** Waking up costs both ends a few tenths of a millisecond, which must stay small beside a sleep. */
+/**
+ * Waking up costs both ends a few tenths of a millisecond, which must stay small beside a sleep.
+ */
 const MIN_SLEEP_MS = 8;
 /** Oversleeping is credited to later requests, but a suspended process earns no more than this. */
 const MAX_CREDIT_MS = 100;

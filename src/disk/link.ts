@@ -1,4 +1,8 @@
-/** One connection to one of our disk servers, as a device. It neither claims nor reconnects. @module */
+/**
+ * One connection to one of our disk servers, as a device. It neither claims nor reconnects.
+ *
+ * @module
+ */
 
 import { SfsError } from "../base/errors.ts";
 import type { AddressLike } from "../net/address.ts";

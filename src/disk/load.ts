@@ -1,4 +1,8 @@
-/** A seeded load of random one-sector reads and writes that checks what the disk gives back. @module */
+/**
+ * A seeded load of random one-sector reads and writes that checks what the disk gives back.
+ *
+ * @module
+ */
 
 import { crc32 } from "node:zlib";
 import { SfsError } from "../base/errors.ts";

@@ -23,7 +23,9 @@ export function isImage(spec: string): boolean {
   return !isAddress(spec) && !isNbdUrl(spec);
 }
 
-/** Whether a `DISK` argument is an NBD URL. It takes the kinds we lack too, to refuse them by name. */
+/**
+ * Whether a `DISK` argument is an NBD URL. It takes the kinds we lack too, to refuse them by name.
+ */
 export function isNbdUrl(spec: string): boolean {
   return /^nbds?(\+\w+)?:\/\//i.test(spec);
 }

@@ -7,7 +7,9 @@ import type { Geometry } from "./geometry.ts";
 import { DiskLink, type LinkOptions } from "./link.ts";
 import { ResumingDevice } from "./resuming.ts";
 
-/** Allows for the rounding of file times, and for two machines' clocks running at different rates. */
+/**
+ * Allows for the rounding of file times, and for two machines' clocks running at different rates.
+ */
 const CLOCK_SLACK_MS = 20;
 const CLOCK_DRIFT = 1e-4;
 

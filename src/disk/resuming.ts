@@ -1,7 +1,7 @@
 /**
  * A device across a network that outlives its connection, for any protocol. It keeps a copy of
- * every write until a flush covers it. When the connection is lost it makes another, checks that the
- * disk is as it left it, and sends those writes again, so its callers notice only a pause.
+ * every write until a flush covers it. When the connection is lost it makes another, checks that
+ * the disk is as it left it, and sends those writes again, so its callers notice only a pause.
  *
  * @module
  */

@@ -1,5 +1,5 @@
 /**
- * Typed binary messages. A codec is declared once, and both ends get the type and the bytes from it.
+ * Typed binary messages. A codec is declared once, and gives both ends the type and the bytes.
  *
  * ```ts
  * const range = struct({ offset: uint, length: uint, note: optional(string) });

@@ -10,7 +10,9 @@ import { hostError, SfsError } from "../base/errors.ts";
 import { ByteReader } from "./reader.ts";
 import { ByteWriter } from "./writer.ts";
 
-/** A stall is counted in ticks, not by the clock, so that our own pauses are not the peer's fault. */
+/**
+ * A stall is counted in ticks, not by the clock, so that our own pauses are not the peer's fault.
+ */
 const TICKS_PER_STALL = 10;
 const LINGER_MS = 500;
 
@@ -52,7 +54,9 @@ export class Connection implements AsyncDisposable {
     this.#readTicks = 0;
   }
 
-  /** The same, when the peer has just shown that it is at work, which excuses it for not reading. */
+  /**
+   * The same, when the peer has just shown that it is at work, which excuses it for not reading.
+   */
   heard(expecting: boolean): void {
     this.expect(expecting);
     this.#writeTicks = 0;

@@ -1,4 +1,8 @@
-/** Messages of the course dialects, for servers and clients alike, and the log of replies. @module */
+/**
+ * Messages of the course dialects, for servers and clients alike, and the log of replies.
+ *
+ * @module
+ */
 
 import { Buffer } from "node:buffer";
 import { hostError, SfsError } from "../base/errors.ts";

@@ -45,7 +45,9 @@ export function call<Args, Result>(
 export interface Protocol {
   /** What the server is, as messages name it: "disk server". */
   readonly name: string;
-  /** Changes only when an old peer could not follow. New calls and optional fields need no change. */
+  /**
+   * Changes only when an old peer could not follow. New calls and optional fields need no change.
+   */
   readonly version: number;
   /** The first request of a connection. */
   readonly hello: Call;

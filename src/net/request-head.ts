@@ -1,4 +1,8 @@
-/** Splits the start of a course dialect's request into words, up to where its data begins. @module */
+/**
+ * Splits the start of a course dialect's request into words, up to where its data begins.
+ *
+ * @module
+ */
 
 import { decodeName } from "../base/names.ts";
 import { NEWLINE } from "./reader.ts";

@@ -133,7 +133,9 @@ class Responder<P extends Protocol> {
     };
   }
 
-  /** Reads the rest of a request and starts it. A bad one is answered, and the stream stays in step. */
+  /**
+   * Reads the rest of a request and starts it. A bad one is answered, and the stream stays in step.
+   */
   async #accept({ id, code, fieldsBytes, dataBytes }: FrameHeader): Promise<void> {
     const { reader, writer } = this.connection;
     const held: Uint8Array[] = [];
