@@ -92,6 +92,7 @@ export { diskCounters, shutdownDisk } from "./src/disk/control.ts";
 export type { DiskCounters } from "./src/disk/counters.ts";
 export { Disk, type DiskEvent, type DiskOptions } from "./src/disk/disk.ts";
 export type { Geometry } from "./src/disk/geometry.ts";
+export { type NbdServerOptions, serveNbd } from "./src/disk/nbd/server.ts";
 export { openDisk, type OpenDiskOptions } from "./src/disk/open.ts";
 export { RemoteDisk, type RemoteDiskOptions } from "./src/disk/remote.ts";
 export type { Scheduler } from "./src/disk/scheduler.ts";
