@@ -9,7 +9,7 @@ import { type FormatType, timestamp } from "../formats/types.ts";
 import { checkSound, isLocked, type Roll, rollWithoutFile } from "./accounts/account-file.ts";
 import { Doorkeeper } from "./accounts/doorkeeper.ts";
 import { freshTable, type Table } from "./accounts/table.ts";
-import { beginFormat, eraseNote, readNote } from "./format-note.ts";
+import { eraseNote, mkfsWithNote, readNote } from "./format-note.ts";
 import type { HostOptions } from "./host.ts";
 import { Mount } from "./mount.ts";
 import { make } from "./namespace.ts";
@@ -55,18 +55,18 @@ export class Drive {
   async open(): Promise<void> {
     const note = await readNote(this.device);
     try {
-      this.mount = await this.#mount();
+      if (!note?.halfMade) this.mount = await this.#mount();
     } catch (error) {
-      const unfinished = note !== undefined && hasCode(error, "EMEDIUMTYPE", "EUCLEAN");
-      if (!unfinished && !hasCode(error, "ENOMEDIUM")) throw error;
+      if (!hasCode(error, "ENOMEDIUM")) throw error;
     }
     if (note === undefined) return;
     this.options.notify?.("the last format was interrupted");
-    this.#blankRoll = rollWithoutFile(note);
+    this.#blankRoll = rollWithoutFile(note.table);
     if (this.mount === undefined) return;
     const { accounts, format } = this.mount;
-    if (format.store.readOnlyReason === undefined) await this.#finishFormat(this.mount, note, true);
-    else if (!isLocked(accounts.roll)) accounts.roll = this.#blankRoll;
+    if (format.store.readOnlyReason === undefined) {
+      await this.#finishFormat(this.mount, note.table, true);
+    } else if (!isLocked(accounts.roll)) accounts.roll = this.#blankRoll;
   }
 
   /** Erases everything but root's password. `check` is asked once nothing else is going on. */
@@ -111,8 +111,8 @@ export class Drive {
     this.#blankRoll = rollWithoutFile(table);
     // However damaged the old volume is, all that matters is that it writes no more.
     await this.#detach()?.format.unmount().catch(() => {});
-    const target = isExt ? await beginFormat(device, table) : device;
-    await mkfs(target, { ...settings, notify, time: now?.() });
+    const options = { ...settings, notify, time: now?.() };
+    await (isExt ? mkfsWithNote(device, table, options) : mkfs(device, options));
     const fresh = await this.#mount();
     if (isExt) await this.#finishFormat(fresh, table, bare === true);
     else this.mount = fresh;

@@ -8,27 +8,40 @@
 
 import { roundUp, untilNul } from "../base/bytes.ts";
 import { type BlockDevice, readBytes } from "../device/device.ts";
+import type { MkfsOptions } from "../formats/format.ts";
+import { mkfs } from "../formats/registry.ts";
 import { decodeTable, encodeTable, type Table } from "./accounts/table.ts";
 
 const NOTE_BYTES = 512;
-/** Reaches past the superblock of every format. */
-const HEAD_BYTES = 4096;
+/** The table's text comes first, and this flag last. */
+const HALF_MADE_AT = NOTE_BYTES - 1;
 
-/** The table that an unfinished format left. A note that was only partly written is none. */
-export async function readNote(device: BlockDevice): Promise<Table | undefined> {
-  const table = await decodeTable(untilNul(await readBytes(device, 0, NOTE_BYTES)));
-  return typeof table === "string" ? undefined : table;
+/** What an unfinished format left. */
+export interface Note {
+  readonly table: Table;
+  /** What the disk holds is half of a volume, however much it looks like one. */
+  readonly halfMade: boolean;
 }
 
-/** Writes the note and then erases the superblock. Gives a device that never erases the note. */
-export async function beginFormat(device: BlockDevice, table: Table): Promise<BlockDevice> {
+/** The note, if there is one. One that was only partly written is none. */
+export async function readNote(device: BlockDevice): Promise<Note | undefined> {
+  const bytes = await readBytes(device, 0, NOTE_BYTES);
+  const table = await decodeTable(untilNul(bytes));
+  return typeof table === "string" ? undefined : { table, halfMade: bytes[HALF_MADE_AT] === 1 };
+}
+
+/** Makes an ext volume that has the note on it, and had at every moment. */
+export async function mkfsWithNote(
+  device: BlockDevice,
+  table: Table,
+  options: MkfsOptions,
+): Promise<void> {
   const note = new Uint8Array(NOTE_BYTES);
   note.set(await encodeTable(table));
-  await writeNote(device, note);
-  const noted = new NotedDevice(device, note);
-  await noted.zero(0, Math.min(roundUp(HEAD_BYTES, device.sectorBytes), device.sizeBytes));
-  await noted.flush();
-  return noted;
+  const halfMade = note.with(HALF_MADE_AT, 1);
+  await writeNote(device, halfMade);
+  await mkfs(new NotedDevice(device, halfMade), options);
+  await writeNote(device, note); // Only one byte differs, so this write cannot tear the table.
 }
 
 /** Erases the note. Nothing may be mounted, since the note can share a block with a superblock. */
@@ -43,6 +56,7 @@ async function writeNote(device: BlockDevice, note: Uint8Array): Promise<void> {
   await device.flush();
 }
 
+/** A device on which every write leaves the note standing. */
 class NotedDevice implements BlockDevice {
   readonly sizeBytes: number;
   readonly sectorBytes: number;

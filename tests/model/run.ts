@@ -70,7 +70,8 @@ export async function runModel(scenario: Scenario): Promise<Coverage> {
   const models = tops.map((top) => new Model(before, top));
   for (const top of tops) await root.mkdir(top);
   await commons.setUp(root);
-  const spareBytes = before.freeBlocks * before.blockBytes - 2 * scenario.maxDataBytes;
+  const roomBytes = scenario.maxDataBytes + Math.min(scenario.maxDataBytes, 400_000);
+  const spareBytes = before.freeBlocks * before.blockBytes - roomBytes;
   const ballastBytes = scenario.tight && before.posix ? spareBytes : 0;
   await root.writeFile("/ballast", new Uint8Array(ballastBytes).fill(1));
   {

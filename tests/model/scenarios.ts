@@ -6,12 +6,14 @@ import type { Scenario } from "./run.ts";
 const KIB = 1024;
 const MIB = 1024 * KIB;
 
+type Named = [name: string, scenario: Scenario];
+
 /** Named scenarios of about `operations` operations each. */
 export function scenariosFor(
   type: FormatType,
   seed: number,
   operations: number,
-): [name: string, scenario: Scenario][] {
+): Named[] {
   const isExt = type.startsWith("ext");
   // Blocks of 1 KiB bring the indirect levels, and the ends of directory blocks, closest.
   const blockBytes = !isExt ? undefined : seed % 4 === 0 ? 4 * KIB : KIB;
@@ -27,7 +29,11 @@ export function scenariosFor(
     maxDataBytes,
   };
   const tiny = { cacheBytes: 16 * KIB, waits: true };
+  // More than a transaction takes, in the scraps of a full disk: every change goes through a draft.
+  const large = { tight: true, sizeBytes: 24 * MIB, maxDataBytes: 5 * MIB, waits: true };
+  const few = { clients: 3, steps: Math.ceil(operations / 6) };
   return [
+    ...isExt ? [["large files and a full disk", { ...base, ...large, ...few }] as Named] : [],
     ["one client", alone],
     ["one client, a full disk and a tiny cache", { ...alone, ...full, cacheBytes: 16 * KIB }],
     ["16 clients, a tiny cache and a disk that waits", { ...crowd, ...tiny }],

@@ -1,5 +1,5 @@
 import { assertEquals } from "@std/assert";
-import { assertFails } from "../support/mod.ts";
+import { assertE2fsckClean, assertFails, testWith } from "../support/mod.ts";
 import { bytes, fresh, names } from "./fixture.ts";
 
 const x = bytes("x");
@@ -40,6 +40,16 @@ Deno.test("a bad number is refused wherever a number goes, and nothing changes",
   assertEquals(await file.read(2 ** 53 - 1, x), 0);
   assertEquals((await root.list("/", 2 ** 53 - 1)).entries, []);
   assertEquals([await root.stat("f"), await names(root)], [before, ["f", "lost+found"]]);
+});
+
+testWith("e2fsck", "a time out of the format's range becomes the nearest that fits", async () => {
+  await using disk = await fresh();
+  for (const [given, kept] of [[2 ** 53 - 1, 2 ** 34 - 2 ** 31 - 1], [-(2 ** 52), -(2 ** 31)]]) {
+    const mtime = { seconds: given, nanoseconds: 0 };
+    assertEquals((await disk.root.writeFile(`${given}`, "", { mtime })).mtime.seconds, kept);
+  }
+  await disk.host.close();
+  await assertE2fsckClean(disk.device);
 });
 
 Deno.test("a value of the wrong type, or a NUL, is a clear error", async () => {

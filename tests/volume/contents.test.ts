@@ -81,6 +81,36 @@ Deno.test("an upload that fails, is closed on, or loses its file leaves nothing 
   assertEquals(await free(root), before);
 });
 
+Deno.test("a reader sees one version, at whatever moment a writer cuts in", async () => {
+  await using disk = await fresh({ type: "ext2" });
+  await disk.host.close();
+  await using root = await openVolume(waiting(disk.device), { cacheBytes: 1 });
+  const [long, short] = ["a".repeat(40_000), "b".repeat(9000)];
+  const seen = new Set<string>();
+  for (let turns = 0; turns < 80; turns++) {
+    await root.writeFile("f", long);
+    const write = root.writeFile("f", short);
+    for (let turn = 0; turn < turns; turn++) await undefined;
+    seen.add(await root.readTextFile("f"));
+    await write;
+  }
+  assert(seen.symmetricDifference(new Set([long, short])).size === 0);
+});
+
+Deno.test("a hold goes with the transaction that took it, if that is undone", async () => {
+  await using disk = await fresh();
+  const { format, holds } = disk.host.mount!;
+  const before = await free(disk.root);
+  const { inode } = await disk.root.writeFile("f", "text");
+  await assertRejects(() =>
+    format.store.view((tx) => {
+      holds.take(format.inode(tx, inode));
+      throw new RangeError("undone");
+    }), RangeError);
+  await disk.root.unlink("f");
+  assertEquals(await free(disk.root), before);
+});
+
 Deno.test("a file can be written from its own contents", async () => {
   await using disk = await fresh();
   await disk.root.writeFile("f", [big, 5 * MIB, big]);

@@ -1,7 +1,7 @@
 /** Linux's system calls on a directory, as any user, with errors as codes. Only for root. @module */
 
 import { ERRNO } from "../../src/base/errors.ts";
-import { type Credentials } from "../../src/volume/permissions.ts";
+import type { Credentials } from "../../src/volume/permissions.ts";
 
 const SIGNATURES = {
   setfsuid: ["u32"],
