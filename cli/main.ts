@@ -19,6 +19,7 @@ const SUBCOMMANDS = new Map<string, Entry>([
   ["disk", ["Serve an image as a simulated disk", () => import("./disk.ts")]],
   ["fs", ["Serve the files on a disk or an image", () => import("./fs.ts")]],
   ["client", ["Run commands on a file server, an image or a disk", () => import("./client.ts")]],
+  ["fsck", ["Check a volume, and repair it", () => import("./fsck.ts")]],
 ]);
 
 /** What a shell reports for a program that SIGPIPE ended. */

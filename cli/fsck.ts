@@ -1,0 +1,88 @@
+/** `sfs fsck`: checks a volume of any format, and repairs it on request. @module */
+
+import { escapeControls } from "../src/commands/words.ts";
+import { openDisk } from "../src/disk/open.ts";
+import type { CheckReport, Problem } from "../src/formats/format.ts";
+import { fsck } from "../src/formats/registry.ts";
+import { print } from "./output.ts";
+import {
+  DEFAULT_IMAGE,
+  dialFlags,
+  dialOptions,
+  tokenFlags,
+  tokenOf,
+  volumeFlags,
+} from "./shared-flags.ts";
+import { flag, subcommand } from "./subcommand.ts";
+
+/** e2fsck's exit codes. The first two add up. */
+const EXIT = { repaired: 1, left: 4, failed: 8, usage: 16 } as const;
+/** How many faults that differ only in their numbers and names are shown. */
+const MAX_ALIKE = 5;
+
+export default subcommand({
+  usage: ["[DISK] [--repair] [--partition N] [--json]"],
+  about: `
+Checks the volume on DISK, an image (default: ${DEFAULT_IMAGE}) or a disk server's address, and says
+what is wrong with it. Without --repair it writes nothing.
+
+Exit codes: 0 sound, 1 faults were repaired, 4 faults are left (5: some of each), 8 the check
+could not be made, 16 wrong usage.`,
+  examples: ["sfs fsck", "sfs fsck card.img --partition 2 --repair"],
+  maxArguments: 1,
+  exitCodes: EXIT,
+  flags: {
+    repair: flag.toggle("Repair what is wrong; files that lost their names go to /lost+found"),
+    partition: volumeFlags.partition,
+    json: flag.toggle("Print the report as JSON, with like faults not summarised"),
+    ...tokenFlags,
+    ...dialFlags,
+  },
+  async run(values, [spec = DEFAULT_IMAGE]): Promise<number> {
+    const { repair, partition, json } = values;
+    await using device = await openDisk(spec, {
+      readOnly: !repair,
+      partition,
+      token: tokenOf(values),
+      ...dialOptions(values),
+    });
+    const notes: string[] = [];
+    const notify = (note: string): void => json ? void notes.push(note) : printLine(note);
+    const report = await fsck(device, { repair, notify });
+    if (json) print(JSON.stringify({ ...report, notes }) + "\n");
+    else [...summarise(report.problems), verdict(spec, report, repair)].forEach(printLine);
+    const has = (state: boolean): boolean => report.problems.some((p) => p.repaired === state);
+    return (has(true) ? EXIT.repaired : 0) + (has(false) ? EXIT.left : 0);
+  },
+});
+
+function printLine(line: string): void {
+  print(escapeControls(line) + "\n");
+}
+
+/** A line for each fault, like ones together, and of those only the first few. */
+function summarise(problems: readonly Problem[]): string[] {
+  const lines = problems.map(({ message, repaired }) =>
+    `${repaired ? "repaired" : "fault"}: ${message}`
+  );
+  const likeness = (line: string): string =>
+    line.replace(/ ?\(?"(?:[^"\\]|\\.)*"\)?|\d[-\d, .]*/g, "");
+  return [...Map.groupBy(lines, likeness).values()].flatMap((alike) =>
+    alike.length <= MAX_ALIKE + 1
+      ? alike
+      : [...alike.slice(0, MAX_ALIKE), `  and ${alike.length - MAX_ALIKE} more like that`]
+  );
+}
+
+function verdict(spec: string, { type, problems, usage }: CheckReport, repair: boolean): string {
+  const left = problems.filter(({ repaired }) => !repaired).length;
+  const faults = (count: number): string => `${count} fault${count === 1 ? "" : "s"}`;
+  const outcome = problems.length === 0
+    ? "clean"
+    : !repair
+    ? `${faults(left)}; run it again with --repair`
+    : `${faults(problems.length - left)} repaired${left > 0 ? `, ${left} left` : ""}`;
+  const { inodes, freeInodes, blocks, freeBlocks } = usage;
+  return `${spec}: ${type}, ${inodes - freeInodes}/${inodes} inodes, ` +
+    `${blocks - freeBlocks}/${blocks} blocks: ${outcome}`;
+}
