@@ -23,6 +23,9 @@ import {
   REQUEST_MAGIC,
 } from "./protocol.ts";
 
+/** A read up to this size is answered from one buffer of the connection's own. */
+const QUICK_READ_BYTES = 16 * 1024;
+const MAX_UNSENT_BYTES = 128 * 1024;
 const COMMANDS = new Set<number>(Object.values(COMMAND));
 
 type Job = Readonly<Omit<InstanceType<typeof Request>, "magic" | "view" | "at">>;
@@ -35,6 +38,7 @@ export class Transmission {
   readonly #request = new Request(viewOf(this.#requestBytes));
   readonly #replyBytes = new Uint8Array(REPLY_BYTES);
   readonly #reply = new Reply(viewOf(this.#replyBytes));
+  readonly #quickBuffer = new Uint8Array(QUICK_READ_BYTES);
   #running = 0;
   #onFinish: (() => void) | undefined;
 
@@ -60,13 +64,29 @@ export class Transmission {
         const { magic, flags, command, cookieHigh, cookieLow, offset, length } = this.#request;
         if (magic !== REQUEST_MAGIC) throw new SfsError("EPROTO", "an NBD request has a bad magic");
         if (command === COMMAND.disconnect) return;
-        await this.#accept({ flags, command, cookieHigh, cookieLow, offset, length });
+        const job = { flags, command, cookieHigh, cookieLow, offset, length };
+        if (!this.#readAtOnce(job)) await this.#accept(job);
         while (this.#running >= this.#maxRunning) await this.#oneFinishes();
-        if (writer.queuedBytes > 0) await writer.pace();
+        if (writer.queuedBytes > MAX_UNSENT_BYTES) await writer.flush();
       }
     } finally {
       while (this.#running > 0) await this.#oneFinishes();
     }
+  }
+
+  /** Answers a small read with no promise and no queue, if the disk has nothing to wait for. */
+  #readAtOnce(job: Job): boolean {
+    const { command, offset, length } = job;
+    if (command !== COMMAND.read || length > QUICK_READ_BYTES || this.#faultOf(job)) return false;
+    const data = this.#quickBuffer.subarray(0, length);
+    try {
+      if (!this.disk.readIfIdle(offset, data)) return false;
+      this.#answer(job, 0);
+      this.connection.writer.write(data);
+    } catch (error) {
+      this.#answer(job, errnoOf(error));
+    }
+    return true;
   }
 
   /** Reads the rest of a request and starts it. A refused write still consumes its data. */
