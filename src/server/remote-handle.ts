@@ -72,12 +72,32 @@ export class RemoteHandle extends FileHandle {
     return this.#use((line, handle) => line.call("nextData", { handle, offset }));
   }
 
+  /** Reads ahead in a long file, so that the stream does not wait for a round trip each time. */
+  override readable(offset = 0): ReadableStream<Uint8Array> {
+    const isLong = this.opened.size - offset > PIECE_BYTES;
+    return isLong ? ReadableStream.from(this.#readAhead(offset)) : super.readable(offset);
+  }
+
   async close(): Promise<void> {
     if (this.#closed) return;
     this.#closed = true;
     await this.#line.call("closeHandle", { handle: this.#handle }).catch((error) => {
       if (error !== this.#line.lost) throw error; // The file has closed with its connection.
     });
+  }
+
+  async *#readAhead(offset: number): AsyncGenerator<Uint8Array> {
+    const readPiece = async (at: number): Promise<Uint8Array> => {
+      const buffer = new Uint8Array(PIECE_BYTES);
+      return buffer.subarray(0, await this.read(at, buffer));
+    };
+    function* reads(): Generator<() => Promise<Uint8Array>> {
+      for (let at = offset;; at += PIECE_BYTES) yield () => readPiece(at);
+    }
+    for await (const piece of inFlight(reads())) {
+      if (piece.length > 0) yield piece;
+      if (piece.length < PIECE_BYTES) return;
+    }
   }
 
   #change(work: (line: Line, handle: number) => Promise<void>): Promise<void> {

@@ -187,8 +187,10 @@ export class RemoteVolume extends Volume {
     return this.#change("createAccount", { name, password });
   }
 
-  removeAccount(name: string, password: string): Promise<void> {
-    return this.#change("removeAccount", { name, password });
+  async removeAccount(name: string, password: string): Promise<void> {
+    await this.#change("removeAccount", { name, password });
+    // Removing one's own account logs out.
+    if (this.#link.credentials?.name === name) this.#link.credentials = undefined;
   }
 
   async setPassword(name: string, password: string): Promise<void> {

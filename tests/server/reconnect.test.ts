@@ -78,6 +78,17 @@ Deno.test("a login that no longer works never turns into root's", async () => {
   assertEquals((await volume.whoami()).user?.name, "ada");
 });
 
+Deno.test("whoever removes their own account comes back as a new connection would", async () => {
+  await using system = await restartable();
+  const { volume } = system;
+  await volume.createAccount("ada", "one");
+  await volume.login("ada", "one");
+  await volume.removeAccount("ada", "one");
+  const before = await volume.whoami();
+  await volume.reconnect();
+  assertEquals(await volume.whoami(), before);
+});
+
 Deno.test("a question whose answer is lost is asked again", async () => {
   await using system = await restartable();
   await system.volume.writeFile("f", "contents");
