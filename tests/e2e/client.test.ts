@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { Buffer } from "node:buffer";
 import {
   assertE2fsckClean,
@@ -30,6 +30,7 @@ function startClient(...args: string[]) {
     },
     hangUp: () => reader.cancel(),
     async ended() {
+      while (!(await reader.read()).done);
       const [{ code }, stderr] = await Promise.all([
         child.status,
         new Response(child.stderr).text(),
@@ -87,20 +88,19 @@ testWith(NEEDS, "flags that cannot work are refused, and --read-only changes no 
 testWith(NEEDS, "a client that is interrupted, or no longer read, closes its image", async () => {
   // With no journal, a volume that was not closed is marked "not clean".
   await using image = await mke2fs({ type: "ext2", blockBytes: 4096 });
-  await sfsOk(["client", image.path, ...commands("mk hole", "truncate hole 1T")]);
+  await sfsOk(["client", image.path, ...commands("mk hole", "truncate hole 4G")]);
   const cases = [
-    ["SIGINT", "mk a\npwd", 1],
-    ["SIGTERM", "mk b\npwd\nget hole /dev/null", 1],
-    [undefined, "mk c\ncat hole", 141],
+    ["SIGINT", "mk a\npwd", 1, "sfs client: interrupted\n"],
+    ["SIGTERM", "mk b\nget hole /dev/stdout", 1, "line 2: get: interrupted\n"],
+    ["SIGINT", "cat hole", 1, "line 1: cat: interrupted\n"],
+    [undefined, "mk c\ncat hole", 141, ""],
   ] as const;
-  for (const [signal, lines, expectedCode] of cases) {
+  for (const [signal, lines, code, stderr] of cases) {
     const client = startClient(image.path);
     await client.ask(lines);
     if (signal) client.child.kill(signal);
     else await client.hangUp();
-    const { code, stderr } = await client.ended();
-    assertEquals(code, expectedCode, stderr);
-    assertMatch(stderr, signal ? /^[^\n]*interrupted\n$/ : /^$/);
+    assertEquals(await client.ended(), { code, stderr });
     assertEquals((await dumpe2fs(image))["Filesystem state"], "clean");
   }
   await assertE2fsckClean(image);
