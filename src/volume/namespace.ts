@@ -139,6 +139,7 @@ export function rename(
   if (from.special !== undefined || (to.special !== undefined && replace)) {
     throw new Refusal("EBUSY", `the root, "." and ".." cannot be moved or replaced`);
   }
+  if (to.special !== undefined) throw new Refusal("EEXIST");
   const { inode } = from;
   const { inode: replaced } = to;
   if (inode === undefined) throw new Refusal("ENOENT");

@@ -87,9 +87,9 @@ Deno.test("a reader sees one version, at whatever moment a writer cuts in", asyn
   await using root = await openVolume(waiting(disk.device), { cacheBytes: 1 });
   const [long, short] = ["a".repeat(40_000), "b".repeat(9000)];
   const seen = new Set<string>();
-  for (let turns = 0; turns < 80; turns++) {
+  for (let turns = 0; turns < 240; turns++) {
     await root.writeFile("f", long);
-    const write = root.writeFile("f", short);
+    const write = root.writeFile("f", turns % 2 ? short : [bytes(short)]);
     for (let turn = 0; turn < turns; turn++) await undefined;
     seen.add(await root.readTextFile("f"));
     await write;
