@@ -43,11 +43,11 @@ type Values = FlagValues<typeof flags>;
 
 export default subcommand({
   usage: [
-    "[DISK] [--size SIZE | --cylinders C --sectors S] [-t TYPE] [--from DIR|TAR] [--force]",
+    "[DISK] [--size SIZE | --cylinders C --sectors S] [-t TYPE] [--from DIR|TAR]",
     "-t ufs -f IMAGE [-i INODES] [-d BLOCKS] [-v]",
   ],
   about: `
-Makes a volume on DISK: an image (default: ${DEFAULT_IMAGE}) or a disk server's address. Images are sparse.
+Makes a volume on DISK: a sparse image (default: ${DEFAULT_IMAGE}) or a disk server's address.
 
 --from keeps owners, modes, times, links, holes, device nodes and a tar's extended attributes, and
 needs no root. If it fails, DISK stays as it was. With SOURCE_DATE_EPOCH set, the same files always

@@ -15,7 +15,7 @@ import { Counter } from "./counter.ts";
 import * as host from "./host-file.ts";
 import { HostSink } from "./host-sink.ts";
 import { HostSource } from "./host-source.ts";
-import { checkSignal } from "./pace.ts";
+import { checkSignal, Pace } from "./pace.ts";
 import {
   childPath,
   type Entry,
@@ -179,11 +179,12 @@ async function pour(
   { signal, onProgress }: WatchOptions,
 ): Promise<TransferSummary> {
   await using file = await volume.open(path);
+  const pace = new Pace(signal);
   let bytes = 0;
   try {
     using output = await Deno.open(localPath, { write: true });
     for await (const chunk of file.readable()) {
-      checkSignal(signal);
+      await pace.breathe();
       host.writeFully(output, chunk);
       bytes += chunk.length;
       onProgress?.({ files: 0, bytes, totalFiles: 1, totalBytes: file.opened.size });

@@ -1,8 +1,8 @@
 /** A sink that makes nothing, for a first walk that only wants to know what is coming. @module */
 
-import type { Item, Sink, Stream } from "./tree.ts";
+import type { Sink } from "./tree.ts";
 
-/** The walk's outcome holds the totals. A subclass can look at each entry. */
+/** The walk's outcome holds the totals. */
 export class Counter implements Sink<undefined> {
   readonly top = { parent: undefined, name: "" };
   readonly remote = false;
@@ -11,6 +11,6 @@ export class Counter implements Sink<undefined> {
 
   async enter(): Promise<undefined> {}
   async leave(): Promise<void> {}
-  add(_item: Item<undefined>, _contents?: Uint8Array | Stream): void {}
+  add(): void {}
   link(): void {}
 }

@@ -23,14 +23,13 @@ import {
   appendRange,
   childPath,
   type Entry,
+  MAX_REMEMBERED,
   type Reader,
   type Source,
   type Unreadable,
 } from "./tree.ts";
 
 const BATCH_ENTRIES = 1024;
-/** How many entries are kept from one walk for the next. */
-const MAX_REMEMBERED = 100_000;
 const HOLE_BYTES = 4096;
 const SCAN_BYTES = 1024 * 1024;
 const MAX_RANGES = 100_000;
@@ -57,6 +56,7 @@ export interface HostSourceOptions {
 export class HostSource implements Source<HostEntry> {
   readonly root: HostEntry;
   readonly remote = false;
+  readonly sorted = true;
   #roomToRemember: number;
 
   constructor(path: string, private readonly options: HostSourceOptions = {}) {
@@ -129,19 +129,19 @@ export class HostSource implements Source<HostEntry> {
 
   #look(within: string, name: string, repeated: boolean): HostEntry | Unreadable | undefined {
     // Deno lists each byte that is not UTF-8 as U+FFFD, so two such names can also come out alike.
-    const garbled = (): Unreadable => ({
-      name,
-      error: new SfsError("ENOTSUP", `its name ${NOT_UTF8_ADVICE}`),
-    });
-    if (repeated) return garbled();
+    if (repeated) return garbled(name);
     try {
       const info = Deno.lstatSync(childPath(within, name));
       return this.options.exclude?.(info) ? undefined : entryOf(within, name, info);
     } catch (error) {
-      if (error instanceof Deno.errors.NotFound && name.includes("\ufffd")) return garbled();
+      if (error instanceof Deno.errors.NotFound && name.includes("\ufffd")) return garbled(name);
       return { name, error: hostError(error, "cannot read it") };
     }
   }
+}
+
+function garbled(name: string): Unreadable {
+  return { name, error: new SfsError("ENOTSUP", `its name ${NOT_UTF8_ADVICE}`) };
 }
 
 function pathOf({ within, name }: HostEntry): string {
@@ -163,8 +163,8 @@ function entryOf(within: string, name: string, info: Deno.FileInfo): HostEntry {
     mode: Deno.build.os === "windows" ? (type === "file" ? 0o644 : 0o755) : info.mode! & 0o7777,
     uid: info.uid ?? 0,
     gid: info.gid ?? 0,
-    atime: timestamp(info.atime ?? 0),
-    mtime: timestamp(info.mtime ?? 0),
+    atime: timestamp(info.atime?.getTime() ?? 0),
+    mtime: timestamp(info.mtime?.getTime() ?? 0),
     target: type === "symlink" ? readLink(childPath(within, name)) : undefined,
     device: info.isBlockDevice || info.isCharDevice ? deviceOf(info.rdev ?? 0) : undefined,
     listing: undefined,

@@ -8,6 +8,9 @@
 
 import type { Attributes, ByteRange, Chunk, DeviceNumber, FileType } from "../formats/types.ts";
 
+/** How many entries a source keeps for a second walk. Beyond that it reads them again. */
+export const MAX_REMEMBERED = 32_768;
+
 /** One name in a tree, and the file behind it. */
 export interface Entry extends Readonly<Required<Attributes>> {
   readonly name: string;
@@ -47,6 +50,8 @@ export interface Source<E extends Entry = Entry> {
   readonly root: E;
   /** Whether calls wait on a network, so that many should be in flight at once. */
   readonly remote: boolean;
+  /** Whether it lists in name order, so that a repeated name shows without all being kept. */
+  readonly sorted: boolean;
   /** The entries of a directory, some at a time. */
   list(directory: E): AsyncIterable<readonly (E | Unreadable)[]>;
   /** Hears that a directory was listed, or failed to be, and that all its entries are done. */
@@ -84,7 +89,7 @@ export interface Sink<Directory> {
   readonly remote: boolean;
   /** Whether entries must come one at a time, in the order in which they are listed. */
   readonly ordered?: boolean;
-  /** Whether it wants only the sizes of files, so that those without holes need not be read. */
+  /** Whether listings and the places of holes are all it wants, so that nothing else is read. */
   readonly sizesOnly?: boolean;
   /** Makes a directory, or takes the one that is there, and leaves it writable. */
   enter(item: Item<Directory>): Promise<Directory>;

@@ -10,10 +10,18 @@ import type { ByteRange, Page, Stat } from "../formats/types.ts";
 import type { FileHandle } from "../volume/handle.ts";
 import type { Path, StatEntry } from "../volume/types.ts";
 import type { Volume } from "../volume/volume.ts";
-import { appendRange, byName, type Entry, type Reader, type Source } from "./tree.ts";
+import {
+  appendRange,
+  byName,
+  type Entry,
+  type Reader,
+  type Source,
+  type Unreadable,
+} from "./tree.ts";
 
 /** How many entries are put in inode order together. */
-const BATCH_ENTRIES = 16_384;
+const BATCH_ENTRIES = 4096;
+const STATS_IN_FLIGHT = 64;
 /** Bounds on what a damaged or hostile volume can make a walk keep. */
 const MAX_LISTED = 2 ** 23;
 const MAX_RANGES = 2 ** 20;
@@ -37,6 +45,7 @@ export interface VolumeSourceOptions {
 export class VolumeSource implements Source<VolumeEntry> {
   readonly root: VolumeEntry;
   readonly remote: boolean;
+  readonly sorted: boolean;
   readonly #directoriesSeen = new Set<number>();
 
   /** `stat` is what `lstat` gives for the path. */
@@ -48,12 +57,15 @@ export class VolumeSource implements Source<VolumeEntry> {
   ) {
     this.root = entryOf(path, "", stat);
     this.remote = volume.remote;
+    this.sorted = options.order === "name";
   }
 
-  async *list(directory: VolumeEntry): AsyncGenerator<VolumeEntry[]> {
+  async *list(directory: VolumeEntry): AsyncGenerator<(VolumeEntry | Unreadable)[]> {
     const at = await this.#hold(directory);
     const cursors = new Set<number>();
     let batch: VolumeEntry[] = [];
+    /** Name order needs all names at once. In a large directory, only the names are kept. */
+    const names: string[] = [];
     for (let cursor: number | undefined = 0, listed = 0; cursor !== undefined;) {
       if (cursors.has(cursor) || listed > MAX_LISTED) throw damaged("its listing never ends");
       cursors.add(cursor);
@@ -63,10 +75,17 @@ export class VolumeSource implements Source<VolumeEntry> {
       }
       listed += Math.max(1, page.entries.length);
       cursor = page.next;
-      const inNameOrder = this.options.order === "name";
-      if (cursor !== undefined && (inNameOrder || batch.length < BATCH_ENTRIES)) continue;
-      yield batch.sort(inNameOrder ? byName : (a, b) => Number(a.id) - Number(b.id));
+      if (cursor !== undefined && batch.length < BATCH_ENTRIES) continue;
+      if (!this.sorted) yield batch.sort((a, b) => Number(a.id) - Number(b.id));
+      else if (cursor === undefined && names.length === 0) yield batch.sort(byName);
+      else for (const { name } of batch) names.push(name);
       batch = [];
+    }
+    names.sort();
+    for (let start = 0; start < names.length; start += STATS_IN_FLIGHT) {
+      yield await Promise.all(
+        names.slice(start, start + STATS_IN_FLIGHT).map((name) => this.#look(at, name)),
+      );
     }
   }
 
@@ -101,6 +120,14 @@ export class VolumeSource implements Source<VolumeEntry> {
       await file.close();
       throw error;
     }
+  }
+
+  #look(at: number, name: string): Promise<VolumeEntry | Unreadable> {
+    const place = { at, path: name };
+    return this.volume.lstat(place).then(
+      (stat) => entryOf(place, name, stat),
+      (error) => ({ name, error }),
+    );
   }
 
   async #hold(directory: VolumeEntry): Promise<number> {

@@ -29,6 +29,7 @@ const REMOTE_READS_AHEAD = 4;
 /** No deeper path fits in the 4096 bytes that a host allows. */
 const MAX_DEPTH = 2048;
 const OWNER_MAY_SEARCH = 0o100;
+const NOT_A_NAME = /^\.{0,2}$|[/\0]/;
 
 /** How to walk. */
 export interface WalkOptions {
@@ -127,7 +128,7 @@ class Walk<E extends Entry, Directory> {
       if (depth > MAX_DEPTH) {
         throw new SfsError("ELOOP", `it is over ${MAX_DEPTH} directories deep`);
       }
-      await this.source.complete?.(entry);
+      await this.#complete(entry);
       folder = { up, path, depth, entry, made: await this.sink.enter(item), open: 1 };
       if (up !== undefined) up.open++;
       await this.#copyEntries(folder);
@@ -139,14 +140,16 @@ class Walk<E extends Entry, Directory> {
   }
 
   async #copyEntries(folder: Folder<E, Directory>): Promise<void> {
-    const names = new Set<string>();
+    const names = this.source.sorted ? undefined : new Set<string>();
+    let previous = "";
     for await (const entries of this.source.list(folder.entry)) {
       for (const entry of entries) {
         const pause = this.#pace.breathe();
         if (pause !== undefined) await pause;
         if (this.#problems.stopped) return;
         const { name } = entry;
-        const error = isUnreadable(entry) ? entry.error : faultOfName(name, names);
+        const error = isUnreadable(entry) ? entry.error : faultOfName(name, names ?? previous);
+        previous = name;
         if (error !== undefined) this.#problems.add(this.#pathOf(folder, entry), error);
         else await this.#visit(folder, { parent: folder.made, name, entry: entry as E });
       }
@@ -157,10 +160,9 @@ class Walk<E extends Entry, Directory> {
   /** Counts off one entry of a directory. After the last, it finishes the directory. */
   async #close(folder: Folder<E, Directory> | undefined): Promise<void> {
     for (; folder !== undefined && --folder.open === 0; folder = folder.up) {
-      const hides = (folder.entry.mode & OWNER_MAY_SEARCH) === 0 && this.#firstNames.size > 0;
       // Once one is deferred, so is any that might stand in the way to it.
-      const inTheWay = (folder.entry.mode & OWNER_MAY_SEARCH) === 0 && this.#deferred.length > 0;
-      if (hides || inTheWay) this.#deferred.push(folder);
+      const awaited = this.#firstNames.size > 0 || this.#deferred.length > 0;
+      if (awaited && (folder.entry.mode & OWNER_MAY_SEARCH) === 0) this.#deferred.push(folder);
       else await this.#finish(folder);
     }
   }
@@ -203,7 +205,7 @@ class Walk<E extends Entry, Directory> {
   async #copy(item: Item<Directory> & { entry: E }): Promise<void> {
     const { source, sink } = this;
     const { entry } = item;
-    const completing = source.complete?.(entry);
+    const completing = this.#complete(entry);
     if (completing !== undefined) await completing;
     if (this.#streams(entry)) return await this.#copyStream(item);
     if (entry.type !== "file" || sink.sizesOnly) {
@@ -240,6 +242,10 @@ class Walk<E extends Entry, Directory> {
     if (sink.sizesOnly) this.#bytes += size;
   }
 
+  #complete(entry: E): Promise<void> | undefined {
+    return this.sink.sizesOnly ? undefined : this.source.complete?.(entry);
+  }
+
   #streams({ type, size, sparse }: Entry): boolean {
     return type === "file" && (sparse || (size >= SMALL_BYTES && !this.sink.sizesOnly));
   }
@@ -257,12 +263,12 @@ function isUnreadable(entry: Entry | Unreadable): entry is Unreadable {
   return "error" in entry;
 }
 
-/** What is wrong with a listed name, if anything. It joins the names seen. */
-function faultOfName(name: string, seen: Set<string>): SfsError | undefined {
-  if (name === "" || name === "." || name === ".." || name.includes("/") || name.includes("\0")) {
+/** What is wrong with a listed name, given those before it, or in a sorted listing the last. */
+function faultOfName(name: string, before: Set<string> | string): SfsError | undefined {
+  if (NOT_A_NAME.test(name)) {
     return new SfsError("EUCLEAN", `no file can be named "${name}": its directory is damaged`);
   }
-  const count = seen.size;
-  if (seen.add(name).size > count) return undefined;
+  const isNew = typeof before === "string" ? name > before : before.size < before.add(name).size;
+  if (isNew) return undefined;
   return new SfsError("EUCLEAN", "the name is listed twice: its directory is damaged");
 }

@@ -9,7 +9,7 @@ import {
   parseRecords,
   parseTime,
 } from "../../src/transfer/tar/header.ts";
-import { membersOf } from "../../src/transfer/tar/members.ts";
+import { Cursor } from "../../src/transfer/tar/members.ts";
 import { TarSource } from "../../src/transfer/tar/source.ts";
 import { walk } from "../../src/transfer/walk.ts";
 import { assertFails, assertSameTree, run, runOk, tempDir, testWith } from "../support/mod.ts";
@@ -57,7 +57,7 @@ testWith("tar", "ustar's prefix, the format before it, and GNU's base-256 number
   Deno.writeTextFileSync(dir.join(folder, name), "text");
   const membersWith = async (...args) => {
     const { bytes } = await run("tar", ["-cf", "-", "--no-recursion", ...args], { cwd: dir.path });
-    return [...membersOf(archiveOf(bytes))];
+    return [...new Cursor(archiveOf(bytes))];
   };
   assertEquals((await membersWith("-Hustar", `${folder}/${name}`))[0].path, `${folder}/${name}`);
   assertEquals((await membersWith("-Hv7", folder))[0].type, "directory");
@@ -171,13 +171,13 @@ Deno.test("a tar that is cut anywhere before its end marker is refused", async (
   const tar = await tarOf([{ name: "n".repeat(150), data: "x".repeat(600) }, { name: "b" }]);
   for (let length = 1; length < tar.length - 512; length += length % 512 === 0 ? 1 : 73) {
     await assertFails(
-      () => [...membersOf(archiveOf(tar.subarray(0, length)))],
+      () => [...new Cursor(archiveOf(tar.subarray(0, length)))],
       "EINVAL",
       "truncated",
     );
   }
   const wiped = tar.slice().fill(0, 2560, 3072).fill(1, 3072, 3073);
-  await assertFails(() => [...membersOf(archiveOf(wiped))], "EINVAL", "block of zeros");
+  await assertFails(() => [...new Cursor(archiveOf(wiped))], "EINVAL", "block of zeros");
 });
 
 Deno.test("a stream that is no whole tar is refused for what it is, and leaves no scratch file", async () => {
@@ -215,4 +215,33 @@ Deno.test("pax records and times survive where their lengths gain a digit", () =
 testWith("tar", "damaged tars are read or refused, and never crash the reader", async () => {
   const { read, refused } = await mutateTars(1500, 1);
   assert(read > 150 && refused > 150, `${read} read, ${refused} refused`);
+});
+
+testWith(
+  "tar",
+  "a member that is read again has the global records that it had at first",
+  async () => {
+    await using dir = await tempDir();
+    const script =
+      `touch a b; tar -Hpax --pax-option=uid=5 -cf a.tar a; tar -Hpax --pax-option=uid=6 -cf b.tar b; tar -Af a.tar b.tar`;
+    await runOk("sh", ["-ec", script], { cwd: dir.path });
+    const cursor = new Cursor(archiveOf(Deno.readFileSync(dir.join("a.tar"))));
+    const members = [...cursor];
+    assertEquals(members.map(({ uid }) => uid), [5, 6]);
+    assertEquals(members.map(({ offset }) => cursor.memberAt(offset)), members);
+  },
+);
+
+Deno.test("a directory too large to list at once is still exported whole, in name order", async () => {
+  await using volume = await emptyVolume();
+  const names = Array.from({ length: 4500 }, (_, i) => `${i}`);
+  await volume.mkdir("/d");
+  for (const name of names) await volume.make(`/d/${name}`, { type: "fifo", uid: Number(name) });
+  const parts = [];
+  await exportTar(volume, "/d", new WritableStream({ write: (bytes) => void parts.push(bytes) }));
+  const [, ...members] = new Cursor(archiveOf(await new Blob(parts).bytes()));
+  assertEquals(
+    members.map(({ path, uid }) => `${path} ${uid}`),
+    names.sort().map((name) => `./${name} ${name}`),
+  );
 });

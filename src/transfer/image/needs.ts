@@ -1,8 +1,8 @@
 /** A sink that works out how much of a volume a tree will take. @module */
 
+import { Buffer } from "node:buffer";
 import type { Hash } from "node:crypto";
 import { roundUp } from "../../base/bytes.ts";
-import { encodeName } from "../../base/names.ts";
 import type { Load } from "../../formats/course/sizing.ts";
 import type { ByteRange, FormatType } from "../../formats/types.ts";
 import type { Entry, Item, Sink, Stream } from "../tree.ts";
@@ -57,7 +57,7 @@ export class Needs implements Sink<Tally>, Load {
   add(item: Item<Tally>, contents?: Uint8Array | Stream): void {
     const { type, size, target } = item.entry;
     this.#count(item);
-    if (target !== undefined && encodeName(target).length >= SLOW_SYMLINK_BYTES) this.blocks++;
+    if (target !== undefined && Buffer.byteLength(target) >= SLOW_SYMLINK_BYTES) this.blocks++;
     if (type !== "file") return;
     if (!this.type.startsWith("ext")) this.fileSizes.push(size);
     this.#countData(
@@ -78,7 +78,7 @@ export class Needs implements Sink<Tally>, Load {
 
   #name(directory: Tally, name: string, { type, size, target = "" }: Entry): void {
     directory.names++;
-    directory.bytes += ENTRY_HEAD_BYTES + roundUp(encodeName(name).length, 4);
+    directory.bytes += ENTRY_HEAD_BYTES + roundUp(Buffer.byteLength(name), 4);
     this.digest?.update(`${name}\0${type}\0${size}\0${target}\0`);
   }
 

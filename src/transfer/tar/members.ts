@@ -11,6 +11,7 @@ import { viewOf } from "../../base/layout.ts";
 import { decodeName } from "../../base/names.ts";
 import type { ByteRange, FileType, Timestamp } from "../../formats/types.ts";
 import { showPath } from "../problems.ts";
+import { changedWhileRead } from "../stream.ts";
 import type { Entry } from "../tree.ts";
 import { type Archive, checkIsTar } from "./archive.ts";
 import {
@@ -31,7 +32,7 @@ import { xattrsOf } from "./xattrs.ts";
 
 const MAX_EXTENSION_BYTES = 16 * 1024 * 1024;
 const MAX_EXTENSIONS = 8;
-const MAX_GLOBAL_RECORDS = 256;
+const MAX_GLOBALS = 256;
 const MAX_ID = 2 ** 32 - 2;
 
 const TYPES = new Map<string, FileType>([
@@ -48,18 +49,14 @@ const LONG_NAME_KEYS = new Map([["L", "path"], ["K", "linkpath"]]);
 export interface Member extends Omit<Entry, "name" | "id" | "links" | "sparse"> {
   readonly path: string;
   readonly hardLinkTo?: string;
+  /** Where its first header is in the archive. */
+  readonly offset: number;
   /** Where its data is in the archive. With `ranges`, their bytes lie there end to end. */
   readonly dataOffset: number;
   readonly ranges?: readonly ByteRange[];
 }
 
-/** The members, in the archive's order. `EINVAL` at the first thing that is wrong. */
-export function* membersOf(archive: Archive): Generator<Member> {
-  const cursor = new Cursor(archive);
-  for (let member = cursor.next(); member !== undefined; member = cursor.next()) yield member;
-}
-
-/** A position in a tar, and what the headers before it have said. */
+/** A position in a tar, and what the headers before it have said. A fault in it is `EINVAL`. */
 export class Cursor {
   readonly #block = new Uint8Array(BLOCK_BYTES);
   readonly header = new Header(viewOf(this.#block));
@@ -67,24 +64,27 @@ export class Cursor {
   values = new Map<string, Uint8Array>();
   records: PaxRecord[] = [];
   position = 0;
-  readonly #globals = new Map<string, Uint8Array>();
+  /** The records of each global header so far, merged with those before it. */
+  readonly #globals: { offset: number; values: Map<string, Uint8Array> }[] = [];
   #headerOffset = 0;
 
   constructor(private readonly archive: Archive) {
     checkIsTar(this.#block.subarray(0, archive.read(0, this.#block)), archive.label);
   }
 
-  /** The next member, unless the archive ends. */
-  next(): Member | undefined {
-    this.records = [];
-    for (let extensions = 0; this.#readHeader(); extensions++) {
-      if (extensions > MAX_EXTENSIONS) throw this.damaged("an entry has too many extended headers");
-      const flag = String.fromCharCode(this.header.typeflag[0]);
-      if (!"xXgLKV".includes(flag)) return this.#readMember(flag);
-      this.#readExtension(flag);
-    }
-    if (this.records.length > 0) throw this.damaged("it ends after the first half of an entry");
-    return undefined;
+  /** The members from here to the end. */
+  *[Symbol.iterator](): Generator<Member> {
+    for (let member = this.#next(); member !== undefined; member = this.#next()) yield member;
+  }
+
+  /** Reads again the member that was found at this offset. */
+  memberAt(offset: number): Member {
+    const { position } = this;
+    this.position = offset;
+    const member = this.#next();
+    this.position = position;
+    if (member === undefined) throw changedWhileRead();
+    return member;
   }
 
   /** The next so many bytes. */
@@ -119,6 +119,19 @@ export class Cursor {
     return new SfsError("EINVAL", showPath(message));
   }
 
+  #next(): Member | undefined {
+    const offset = this.position;
+    this.records = [];
+    for (let extensions = 0; this.#readHeader(); extensions++) {
+      if (extensions > MAX_EXTENSIONS) throw this.damaged("an entry has too many extended headers");
+      const flag = String.fromCharCode(this.header.typeflag[0]);
+      if (!"xXgLKV".includes(flag)) return this.#readMember(flag, offset);
+      this.#readExtension(flag);
+    }
+    if (this.records.length > 0) throw this.damaged("it ends after the first half of an entry");
+    return undefined;
+  }
+
   /** Reads the next header, or finds the end. */
   #readHeader(): boolean {
     const block = this.#block;
@@ -139,18 +152,28 @@ export class Cursor {
     const key = LONG_NAME_KEYS.get(flag);
     const records: PaxRecord[] | undefined = key ? [[key, untilNul(data)]] : parseRecords(data);
     if (records === undefined) throw this.damaged("an extended header is malformed");
-    if (flag === "g") { for (const [key, value] of records) this.#globals.set(key, value); }
+    if (flag === "g") this.#addGlobals(records);
     else this.records = this.records.concat(records);
-    if (this.#globals.size > MAX_GLOBAL_RECORDS) {
+  }
+
+  #addGlobals(records: PaxRecord[]): void {
+    const last = this.#globals.at(-1);
+    if (last !== undefined && last.offset >= this.#headerOffset) return; // It is being read again.
+    const values = new Map([...last?.values ?? [], ...records]);
+    if (
+      this.#globals.push({ offset: this.#headerOffset, values }) > MAX_GLOBALS ||
+      values.size > MAX_GLOBALS
+    ) {
       throw this.damaged("it has too many global records");
     }
   }
 
-  #readMember(flag: string): Member {
+  #readMember(flag: string, offset: number): Member {
     const { header } = this;
-    const isPlain = this.#globals.size + this.records.length === 0;
+    const globals = this.#globals.findLast(({ offset }) => offset < this.#headerOffset)?.values;
+    const isPlain = globals === undefined && this.records.length === 0;
     if (!isPlain || this.values.size > 0) {
-      this.values = new Map([...this.#globals, ...this.records]);
+      this.values = new Map([...globals ?? [], ...this.records]);
     }
     const path = this.text("GNU.sparse.name") ?? this.text("path") ?? this.#pathInHeader();
     const isLink = flag === HARD_LINK_FLAG;
@@ -190,6 +213,7 @@ export class Cursor {
         minor: this.count("device", this.text("SCHILY.devminor") ?? header.devminor, MAX_ID),
       },
       xattrs: isPlain ? undefined : xattrsOf(this.values, `${this.archive.label}: ${path}`),
+      offset,
       dataOffset,
       ranges: map?.ranges,
     };

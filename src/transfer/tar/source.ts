@@ -11,38 +11,41 @@ import type { Timestamp } from "../../formats/types.ts";
 import { Pace } from "../pace.ts";
 import { showPath } from "../problems.ts";
 import { changedWhileRead } from "../stream.ts";
-import type { Entry, Reader, Source } from "../tree.ts";
+import { type Entry, MAX_REMEMBERED, type Reader, type Source } from "../tree.ts";
 import type { Archive } from "./archive.ts";
-import { type Member, membersOf } from "./members.ts";
+import { Cursor, type Member } from "./members.ts";
 
 const BATCH_ENTRIES = 1024;
 
-/** A file, which may have several names. */
-interface Node {
+interface Directory {
   member: Member;
-  /** At least as many as it has. */
-  links: number;
-  readonly id: number;
-  readonly children?: Map<string, Node>;
+  readonly children: Map<string, Node>;
 }
 
-interface TarEntry extends Entry, Member {
+/** Anything but a directory is just the offset of its member, which keeps a large tree small. */
+type Node = Directory | number;
+
+interface TarEntry extends Entry, Pick<Member, "dataOffset" | "ranges"> {
   readonly node: Node;
 }
 
 /** The tree in a tar. */
 export class TarSource implements Source<TarEntry> {
   readonly remote = false;
+  readonly sorted = true;
+  readonly #cursor: Cursor;
   readonly #implied: Member;
-  readonly #root: Node;
-  #nodes = 0;
+  readonly #root: Directory;
+  readonly #remembered = new Map<number, Member>();
+  /** For each file with several names, at least as many as it has. */
+  readonly #links = new Map<number, number>();
 
   /** Reads all headers. `time` is for the directories that have none. */
   static async read(archive: Archive, time: Timestamp, signal?: AbortSignal): Promise<TarSource> {
     const source = new TarSource(archive, time);
     const pace = new Pace(signal);
     let early: Member[] = [];
-    for (const member of membersOf(archive)) {
+    for (const member of source.#cursor) {
       if (!source.#add(member)) early.push(member);
       const pause = pace.breathe();
       if (pause !== undefined) await pause;
@@ -63,19 +66,29 @@ export class TarSource implements Source<TarEntry> {
 
   private constructor(private readonly archive: Archive, time: Timestamp) {
     const attributes = { mode: 0o755, uid: 0, gid: 0, atime: time, mtime: time };
-    this.#implied = { path: "", type: "directory", size: 0, dataOffset: 0, ...attributes };
-    this.#root = this.#nodeOf(this.#implied);
+    this.#implied = {
+      path: "",
+      type: "directory",
+      size: 0,
+      offset: 0,
+      dataOffset: 0,
+      ...attributes,
+    };
+    this.#root = { member: this.#implied, children: new Map() };
+    this.#cursor = new Cursor(archive);
   }
 
   get root(): TarEntry {
-    return entryOf("", this.#root);
+    return this.#entryOf("", this.#root);
   }
 
   async *list({ node }: TarEntry): AsyncGenerator<TarEntry[]> {
-    const children = node.children!;
+    const { children } = node as Directory;
     const names = [...children.keys()].sort();
     for (let at = 0; at < names.length; at += BATCH_ENTRIES) {
-      yield names.slice(at, at + BATCH_ENTRIES).map((name) => entryOf(name, children.get(name)!));
+      yield names.slice(at, at + BATCH_ENTRIES).map((name) =>
+        this.#entryOf(name, children.get(name)!)
+      );
     }
   }
 
@@ -106,24 +119,36 @@ export class TarSource implements Source<TarEntry> {
   /** Puts a member in the tree. False for a hard link to what is not there yet. */
   #add(member: Member): boolean {
     const names = this.#split(member, member.path);
-    const linked = member.hardLinkTo === undefined
-      ? undefined
-      : this.#split(member, member.hardLinkTo)
-        .reduce<Node | undefined>((node, name) => node?.children?.get(name), this.#root);
-    if (member.hardLinkTo !== undefined && linked === undefined) return false;
-    if (linked?.children) throw this.#refusal(member, "is a hard link to a directory");
+    const node = member.hardLinkTo === undefined ? this.#nodeOf(member) : this.#linkedBy(member);
+    if (node === undefined) return false;
     const name = names.pop();
-    const siblings = names.reduce((node, name) => this.#descend(node, name, member), this.#root)
-      .children!;
-    const old = name === undefined ? this.#root : siblings.get(name);
-    if (old?.children && member.type === "directory") old.member = member;
-    else if (name === undefined || old?.children?.size) {
+    const { children } = names.reduce(
+      (parent, name) => this.#descend(parent, name, member),
+      this.#root,
+    );
+    const old = name === undefined ? this.#root : children.get(name);
+    if (typeof old === "object" && member.type === "directory") old.member = member;
+    else if (name === undefined || (typeof old === "object" && old.children.size > 0)) {
       throw this.#refusal(member, "is not a directory, yet other entries lie inside it");
-    } else {
-      if (linked !== undefined) linked.links++;
-      siblings.set(name, linked ?? this.#nodeOf(member));
-    }
+    } else children.set(name, node);
     return true;
+  }
+
+  #nodeOf(member: Member): Node {
+    if (member.type === "directory") return { member, children: new Map() };
+    if (this.#remembered.size < MAX_REMEMBERED) this.#remembered.set(member.offset, member);
+    return member.offset;
+  }
+
+  /** The file that a hard link names, which it counts as having one more name. */
+  #linkedBy(link: Member): number | undefined {
+    let node: Node | undefined = this.#root;
+    for (const name of this.#split(link, link.hardLinkTo!)) {
+      node = typeof node === "object" ? node.children.get(name) : undefined;
+    }
+    if (typeof node === "object") throw this.#refusal(link, "is a hard link to a directory");
+    if (node !== undefined) this.#links.set(node, (this.#links.get(node) ?? 1) + 1);
+    return node;
   }
 
   /** The names in a path. One from "/" starts at the root of the tree, as with any tar. */
@@ -136,27 +161,49 @@ export class TarSource implements Source<TarEntry> {
     return names;
   }
 
-  #descend({ children }: Node, name: string, member: Member): Node {
-    let child = children!.get(name);
-    if (child === undefined) children!.set(name, child = this.#nodeOf(this.#implied));
-    if (child.children) return child;
-    const kind = child.member.type === "symlink"
+  #descend({ children }: Directory, name: string, member: Member): Directory {
+    let child = children.get(name);
+    if (child === undefined) children.set(name, child = this.#nodeOf(this.#implied));
+    if (typeof child === "object") return child;
+    const kind = this.#memberOf(child).type === "symlink"
       ? "a symbolic link, and could escape the root"
       : "not a directory";
     throw this.#refusal(member, `lies inside ${name}, which is ${kind}`);
   }
 
-  #nodeOf(member: Member): Node {
-    const children = member.type === "directory" ? new Map() : undefined;
-    return { member, links: 1, id: this.#nodes++, children };
+  #memberOf(node: Node): Member {
+    if (typeof node === "object") return node.member;
+    return this.#remembered.get(node) ?? this.#cursor.memberAt(node);
+  }
+
+  #entryOf(name: string, node: Node): TarEntry {
+    const member = this.#memberOf(node);
+    const links = typeof node === "object" ? 1 : this.#links.get(node) ?? 1;
+    const { type, size, mode, uid, gid, atime, mtime, target, device, xattrs, dataOffset, ranges } =
+      member;
+    const sparse = ranges !== undefined;
+    return {
+      name,
+      node,
+      id: member.offset,
+      links,
+      sparse,
+      type,
+      size,
+      mode,
+      uid,
+      gid,
+      atime,
+      mtime,
+      target,
+      device,
+      xattrs,
+      dataOffset,
+      ranges,
+    };
   }
 
   #refusal({ path }: Member, fault: string): SfsError {
     return new SfsError("EINVAL", showPath(`${this.archive.label}: the entry "${path}" ${fault}`));
   }
-}
-
-function entryOf(name: string, node: Node): TarEntry {
-  const { member, id, links } = node;
-  return { ...member, name, node, id, links, sparse: member.ranges !== undefined };
 }
