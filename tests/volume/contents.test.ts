@@ -97,6 +97,32 @@ Deno.test("a reader sees one version, at whatever moment a writer cuts in", asyn
   assert(seen.symmetricDifference(new Set([long, short])).size === 0);
 });
 
+Deno.test("every change of contents waits for the file's readers", async () => {
+  await using disk = await fresh();
+  const { root } = disk;
+  await using file = await root.open("f", { create: true, write: true });
+  const changes = [
+    () => root.writeFile("f", "new"),
+    () => root.writeFile("f", [bytes("new")]),
+    () => root.writeFile("f", [big, big]),
+    () => root.splice("f", 1, 1),
+    () => root.truncate("f", 0),
+    () => root.open("f", { truncate: true }),
+    () => file.write(0, big),
+    () => file.truncate(0),
+  ];
+  for (const change of changes) {
+    await root.writeFile("f", "the old text");
+    const lock = await disk.host.mount!.locks.read(file.opened.inode);
+    const changed = change();
+    await new Promise((resolve) => setTimeout(resolve, 5));
+    assertEquals((await file.stat()).size, 12, String(change));
+    lock[Symbol.dispose]();
+    await changed;
+    assert((await file.stat()).size !== 12);
+  }
+});
+
 Deno.test("a hold goes with the transaction that took it, if that is undone", async () => {
   await using disk = await fresh();
   const { format, holds } = disk.host.mount!;
