@@ -15,13 +15,17 @@ export function print(output: string | Uint8Array): void {
 export function columns(rows: readonly (readonly [term: string, description: string])[]): string {
   const lengths = rows.map(([term]) => term.trimEnd().length);
   const indent = Math.max(0, ...lengths.filter((length) => length <= MAX_TERM_WIDTH)) + 4;
-  const newLine = "\n" + " ".repeat(indent);
-  const line = new RegExp(`\\S.{0,${LINE_WIDTH - indent - 1}}(?= |$)|\\S+`, "g");
   return rows.map(([term, description]) => {
     const left = `  ${term.trimEnd()}`;
-    const text = description.match(line)?.join(newLine) ?? "";
-    return (left.length + 2 <= indent ? left.padEnd(indent) : left + newLine) + text;
+    if (left.length + 2 <= indent) return hang(left.padEnd(indent), description);
+    return `${left}\n${hang(" ".repeat(indent), description)}`;
   }).join("\n");
+}
+
+/** Text after a lead, wrapped so that it all stays to the lead's right. "[-a B]" is not split. */
+export function hang(lead: string, text: string): string {
+  const line = new RegExp(`\\S.{0,${LINE_WIDTH - lead.length - 1}}(?= (?![^[]*\\])|$)|\\S+`, "g");
+  return lead + (text.match(line) ?? []).join("\n" + " ".repeat(lead.length));
 }
 
 /** Whether the failure is only that no one reads our output any more, as after `| head`. */

@@ -19,7 +19,7 @@ import { parseArgs } from "node:util";
 import { messageOf } from "../src/base/errors.ts";
 import { didYouMean } from "../src/base/suggest.ts";
 import { type Flag, flag, type Flags, type FlagValues, UsageError } from "./flags.ts";
-import { columns, print } from "./output.ts";
+import { columns, hang, print } from "./output.ts";
 
 export { flag, type FlagValues, parseInteger, parseNumber, UsageError } from "./flags.ts";
 
@@ -134,7 +134,7 @@ function helpText(name: string, declaration: Omit<Declaration<Flags>, "run">): s
     syntax.help + (syntax.defaultText === undefined ? "" : ` (default: ${syntax.defaultText})`),
   ]);
   return [
-    `Usage: ${usage.map((form) => `sfs ${name} ${form}`).join("\n       ")}`,
+    usage.map((form, i) => hang(`${i === 0 ? "Usage:" : "      "} sfs ${name} `, form)).join("\n"),
     about.trim(),
     `Flags:\n${columns(rows)}`,
     ...examples.length > 0 ? [`Examples:\n  ${examples.join("\n  ")}`] : [],
