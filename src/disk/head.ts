@@ -7,10 +7,10 @@
 
 import { cylinderOf, type Geometry } from "./geometry.ts";
 
-/**
- * Waking up costs both ends a few tenths of a millisecond, which must stay small beside a sleep.
- */
-const MIN_SLEEP_MS = 8;
+/** A timer cannot sleep for less. */
+const MIN_SLEEP_MS = 1;
+/** Waking up can cost both ends a millisecond, so a busy disk sleeps seldom, and this long. */
+const BATCH_MS = 25;
 /** Oversleeping is credited to later requests, but a suspended process earns no more than this. */
 const MAX_CREDIT_MS = 100;
 
@@ -34,6 +34,7 @@ export class Head {
   /** The sector that is coming under the head, with a fraction. The platter rests when idle. */
   #angleSectors = 0;
   #debtMs = 0;
+  #wokeMs = -Infinity;
 
   constructor(readonly geometry: Geometry, readonly timing: Timing) {}
 
@@ -53,15 +54,17 @@ export class Head {
 
   /** Whether enough time is owed for {@linkcode Head.catchUp} to sleep. */
   get behind(): boolean {
-    return this.#debtMs >= MIN_SLEEP_MS;
+    return this.#debtMs >= MIN_SLEEP_MS &&
+      (this.#debtMs >= BATCH_MS || performance.now() - this.#wokeMs >= BATCH_MS);
   }
 
   /** Sleeps off the time that is owed, or until the signal says that no one is waiting for it. */
   async catchUp(hurry: AbortSignal): Promise<void> {
-    while (this.behind && !hurry.aborted) {
+    while (this.#debtMs >= MIN_SLEEP_MS && !hurry.aborted) {
       const startMs = performance.now();
       await new Promise((resolve) => setTimeout(resolve, Math.min(this.#debtMs, MAX_CREDIT_MS)));
-      this.#debtMs = Math.max(this.#debtMs - (performance.now() - startMs), -MAX_CREDIT_MS);
+      this.#wokeMs = performance.now();
+      this.#debtMs = Math.max(this.#debtMs - (this.#wokeMs - startMs), -MAX_CREDIT_MS);
     }
   }
 

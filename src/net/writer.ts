@@ -29,6 +29,7 @@ export class ByteWriter {
   #gatheredBytes = 0;
   #spare: Uint8Array | undefined;
   #sending: Promise<void> | undefined;
+  #hasty = false;
   #failure: SfsError | undefined;
 
   constructor(sink: Sink) {
@@ -46,6 +47,12 @@ export class ByteWriter {
     this.#gather.set(bytes, this.#gatheredBytes);
     this.#gatheredBytes += bytes.length;
     this.#queued(bytes.length);
+  }
+
+  /** The same for a message that no other is about to follow: it leaves without waiting for any. */
+  writeLast(bytes: Uint8Array): void {
+    this.#hasty = this.#sending === undefined && !this.#failure && bytes.length > 0;
+    this.write(bytes);
   }
 
   /** Queues the bytes themselves. The caller leaves them alone until `done` is called. */
@@ -87,7 +94,8 @@ export class ByteWriter {
   async #send(): Promise<void> {
     do {
       // A tick comes after every promise that is ready, so their messages can join this one.
-      await new Promise((resolve) => process.nextTick(resolve));
+      if (!this.#hasty) await new Promise((resolve) => process.nextTick(resolve));
+      this.#hasty = false;
       this.#seal();
       const pieces = this.#queue;
       this.#queue = [];
