@@ -84,8 +84,11 @@ export class Explorer {
       mode === "drop" || point.unflushed.length > (mode === "reorder" ? 1 : 0)
     );
     for (const mode of modes) yield [mode, point.crash(mode, this.#random)];
-    // The plainest way for a missing flush to show, so it is not left to chance.
-    if (point.unflushed.length > 1) yield ["overtake", point.with(point.unflushed.slice(-1))];
+    // A missing flush shows when a write overtakes one just before it: that is not left to chance.
+    const { unflushed } = point;
+    for (let lost = Math.max(0, unflushed.length - 4); lost < unflushed.length - 1; lost++) {
+      yield [`all but write ${lost}`, point.with(unflushed.toSpliced(lost, 1))];
+    }
   }
 
   async #record({ disk, operations, seed }: Workload) {
