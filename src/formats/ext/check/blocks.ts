@@ -8,8 +8,9 @@
 import type { Mapping } from "../../format.ts";
 import { maxFileBytes } from "../limits.ts";
 import { I_BLOCK_BYTES, INODE_FLAG } from "../structures.ts";
+import { parseEntries } from "../survey/entries.ts";
 import type { SurveyedInode } from "../survey/inode.ts";
-import { readMap, type SurveyedMap } from "../survey/map.ts";
+import { blockAt, readMap, type SurveyedMap } from "../survey/map.ts";
 import type { Report } from "./findings.ts";
 import type { KeptRun, Round } from "./round.ts";
 
@@ -34,13 +35,23 @@ export async function checkBlocks(
   };
   if (map.fault !== undefined) remake(map.fault, REMAKE);
 
-  let runs = claim(round, inode, trim(round, inode, map.runs, bytes, remake), remake);
+  const end = await believedEnd(round, inode, map.runs, bytes);
+  let runs = claim(round, inode, trim(map.runs, end, remake), remake);
   const taken = map.nodes.find(({ block }) => claims.owned.overlaps({ start: block, count: 1 }));
   if (taken && !isRemade) remake(`block ${taken.block} of its map has another use too`, REMAKE);
   if (inode.type === "directory" && inode.hasBlockMap) {
     runs = closeHoles(round, inode, runs, remake);
   }
-  checkSize(round, inode, runs, isRemade && inode.type === "directory" ? () => {} : report);
+  // e2fsck lets a block start exactly at the end of a file, unless an index of extents leads to it.
+  const isIndexed = inode.has(INODE_FLAG.extents) && map.nodes.length > 0;
+  const slackBytes = round.geometry.blockBytes - Number(isIndexed);
+  checkSize(
+    round,
+    inode,
+    runs,
+    slackBytes,
+    isRemade && inode.type === "directory" ? () => {} : report,
+  );
 
   if (isRemade) return void plan.maps.set(inode.number, runs);
   for (const { block } of map.nodes) claims.addOwned({ start: block, count: 1 });
@@ -62,21 +73,30 @@ function bytesOf({ geometry: { blocksPerCluster, blockBytes } }: Round, map: Sur
 }
 
 /**
- * Drops data past the end of a file that its count of blocks does not vouch for. That is an append
- * whose inode never reached the disk, and its blocks may still hold another file's bytes.
+ * The position at which an inode's data ends. What lies past its size is believed only if its count
+ * of blocks vouches for it. Otherwise it is a stray pointer, or an append whose inode never reached
+ * the disk, and may show another file's bytes. Directory blocks can vouch for themselves.
  */
-function trim(
-  { geometry, orphans }: Round,
+async function believedEnd(
+  { geometry, orphans, survey }: Round,
   inode: SurveyedInode,
   runs: Mapping[],
   bytes: number,
-  remake: Report,
-): Mapping[] {
-  if (inode.type === "directory") return runs;
-  const mayExceed = inode.type === "file" &&
+): Promise<number> {
+  const isVouchedFor = inode.type !== "symlink" &&
     (inode.allocatedBytes === bytes || orphans.has(inode.number) || inode.has(INODE_FLAG.verity));
-  const endBytes = mayExceed ? maxFileBytes(geometry, inode.has(INODE_FLAG.extents)) : inode.size;
-  const end = Math.ceil(endBytes / geometry.blockBytes);
+  const endBytes = isVouchedFor
+    ? maxFileBytes(geometry, inode.has(INODE_FLAG.extents))
+    : inode.size;
+  let end = Math.ceil(endBytes / geometry.blockBytes);
+  for (; inode.type === "directory" && blockAt(runs, end) !== 0; end++) {
+    const block = await survey.read(blockAt(runs, end), "directory");
+    if (parseEntries(geometry, block).fault !== undefined) break;
+  }
+  return end;
+}
+
+function trim(runs: Mapping[], end: number, remake: Report): Mapping[] {
   const excess = runs.find((run) => !run.unwritten && run.logical + run.count > end);
   if (excess === undefined) return runs;
   remake(`it maps block ${excess.start + excess.count - 1} past its end`, "drop what lies there");
@@ -147,7 +167,13 @@ function closeHoles(
   return closed;
 }
 
-function checkSize(round: Round, inode: SurveyedInode, runs: Mapping[], report: Report): void {
+function checkSize(
+  round: Round,
+  inode: SurveyedInode,
+  runs: Mapping[],
+  slackBytes: number,
+  report: Report,
+): void {
   const { geometry, geometry: { blockBytes } } = round;
   const { type, size } = inode;
   const last = runs.findLast((run) => !run.unwritten);
@@ -163,9 +189,9 @@ function checkSize(round: Round, inode: SurveyedInode, runs: Mapping[], report: 
       size <=
             maxFileBytes(
               geometry,
-              inode.has(INODE_FLAG.extents) || !inode.hasBlockMap && geometry.extents,
+              inode.has(INODE_FLAG.extents),
             ) &&
-        (size >= mappedBytes - blockBytes || mayExceed);
+        (size >= mappedBytes - slackBytes || mayExceed);
   if (!isRight) {
     report(`its size is ${size}, but its data ends at ${mappedBytes}`, "set its size to that");
     inode.size = mappedBytes;

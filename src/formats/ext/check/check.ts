@@ -65,23 +65,24 @@ class Check {
     const seen = new Set<string>();
     for (let rounds = 0;; rounds++) {
       const round = await this.#round(repairing && rounds < MAX_REPAIR_ROUNDS, new Findings());
-      const messages = round.findings.messages((inode) => round.census.pathOf(inode));
+      const { findings, census } = round;
+      const messages = (): string[] => findings.messages((inode) => census.pathOf(inode));
       const { size: orphans } = round.orphans;
       if (orphans > 0 && rounds === 0) {
         this.notify(
           `orphans that ${repairing ? "were" : "are still to be"} freed or truncated: ${orphans}`,
         );
       }
-      if (round.repairing && messages.length + orphans > 0) {
-        for (const message of messages) seen.add(message);
+      if (round.repairing && findings.count + orphans > 0) {
         await round.beginWriting();
         await round.saveSuperblock();
         await mend(round);
+        for (const message of messages()) seen.add(message);
         await this.#reload();
         continue;
       }
-      if (repairing && messages.length === 0) await this.#markClean(round);
-      const left = new Set(messages);
+      if (repairing && findings.count === 0) await this.#markClean(round);
+      const left = new Set(messages());
       return {
         type: typeOf(round.geometry.superblock),
         problems: [...seen.union(left)].map((message) => ({

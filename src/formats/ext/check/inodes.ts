@@ -4,7 +4,7 @@ import { viewOf } from "../../../base/layout.ts";
 import { Bitmap } from "../../bitmap.ts";
 import { TYPE_BITS } from "../../types.ts";
 import { EXTRA_INODE_BYTES } from "../inode-table.ts";
-import { INODE_FLAG, OLD_INODE_BYTES, ROOT_INODE } from "../structures.ts";
+import { INODE_FLAG, JOURNAL_INODE, OLD_INODE_BYTES, ROOT_INODE } from "../structures.ts";
 import type { SurveyedInode } from "../survey/inode.ts";
 import { checkAttributes } from "./attributes.ts";
 import { checkBlocks } from "./blocks.ts";
@@ -30,6 +30,7 @@ export async function checkInodes(round: Round): Promise<void> {
     for await (const batch of survey.inodes(descriptor, end)) {
       for (const inode of batch) {
         if (inode.number === ROOT_INODE || inode.number === RESIZE_INODE) continue;
+        if (inode.number === JOURNAL_INODE && round.plan.makeJournal) continue;
         await checkInode(round, inode);
       }
     }

@@ -5,10 +5,10 @@
  * @module
  */
 
-import { hasCode } from "../../../base/errors.ts";
+import { hasCode, SfsError } from "../../../base/errors.ts";
 import { encodeName } from "../../../base/names.ts";
 import type { Run } from "../../../cache/block.ts";
-import type { Transaction } from "../../../cache/transaction.ts";
+
 import { Files } from "../../files.ts";
 import type { Mapping, NewInode } from "../../format.ts";
 import { timestamp } from "../../types.ts";
@@ -71,7 +71,11 @@ class Mender {
     for (const [number, runs] of plan.maps) await ifRoom(this.#remap(number, runs));
     // Nothing is freed or rewritten until all who shared it have their copies.
     for (const [number, runs] of plan.maps) {
-      for (const run of runs) if (run.shared) await ifRoom(this.#copy(number, run));
+      for (const run of runs.filter(({ shared }) => shared)) {
+        if (await ifRoom(this.#copy(number, run))) continue;
+        const fault = `there is no room for a copy of all ${run.count} blocks from ${run.start} on`;
+        round.findings.add(fault, "leave a hole there", number);
+      }
     }
     plan.maps.clear();
     for (const [number, links] of plan.linkCounts) {
@@ -134,7 +138,7 @@ class Mender {
     );
   }
 
-  async #copy(number: number, { logical, start, count, unwritten }: Mapping): Promise<void> {
+  async #copy(number: number, { logical, start, count, unwritten }: Mapping): Promise<true> {
     const { groups, store: { io }, geometry: { blockBytes } } = this.ext;
     for (let done = 0; done < count;) {
       const wanted = Math.min(count - done, COPY_BYTES / blockBytes);
@@ -152,6 +156,7 @@ class Mender {
       );
       done += copy.count;
     }
+    return true;
   }
 
   /** Writes a directory anew, from the entries that it keeps. */
@@ -180,9 +185,13 @@ class Mender {
       new DirectoryBlocks(inode).truncate(0);
       if (geometry.extents) initialiseMap(inode);
       // Packed tight they fit where they were. An index needs room for leaves that are half full.
+      const { freeBlocks } = this.#format.usage(inode.tx);
+      if (freeBlocks < leaves.length + Math.floor(leaves.length / 32)) {
+        throw new SfsError("ENOSPC", "there is no room to write the directory anew");
+      }
       const isIndexed = leaves.length > 1 && geometry.has("dir_index") &&
         !inode.has(INODE_FLAG.encrypted) &&
-        this.#format.usage(inode.tx).freeBlocks > 3 * leaves.length + 8;
+        freeBlocks > 3 * leaves.length + 8;
       if (isIndexed) LinearDirectory.create(inode, parent);
       return isIndexed;
     });
@@ -224,7 +233,7 @@ class Mender {
 
   async #makeJournal(): Promise<void> {
     const { ext, ext: { store, geometry: { blockCount, blockBytes } } } = this;
-    const { freeBlocks } = await store.view((tx: Transaction) => this.#format.usage(tx));
+    const { freeBlocks } = await store.view((tx) => this.#format.usage(tx));
     const usual = journalBlocksFor(blockCount, blockBytes);
     const blocks = Math.max(MIN_JOURNAL_BLOCKS, Math.min(usual, Math.floor(freeBlocks / 2)));
     await store.sync(); // It is cleared past the cache.

@@ -13,18 +13,31 @@ import type { Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 
 const BAD_BLOCKS_INODE = 1;
+const QUOTA_INODES = [3, 4];
 const BOOT_LOADER_INODE = 5;
 export const RESIZE_INODE = 7;
 /** Where in `i_block` the pointer to a double indirect block is: the resize inode's only one. */
 const DOUBLE_OFFSET = 4 * (DIRECT_POINTERS + 1);
 
 /** Notes the inodes that the volume keeps for itself, and that are checked as files are. */
-export async function findHiddenInodes({ geometry, hidden, survey }: Round): Promise<void> {
-  const { superblock } = geometry;
+export async function findHiddenInodes(round: Round): Promise<void> {
+  const { geometry, hidden, survey } = round;
   if ((await survey.inode(BOOT_LOADER_INODE)).type === "file") hidden.add(BOOT_LOADER_INODE);
-  if (!geometry.has("quota")) return;
   for (const kind of ["usr", "grp", "prj"] as const) {
-    if (superblock[`s_${kind}_quota_inum`] !== 0) hidden.add(superblock[`s_${kind}_quota_inum`]);
+    const field = `s_${kind}_quota_inum` as const;
+    const number = geometry.superblock[field];
+    if (number === 0) continue;
+    const isPossible = geometry.has("quota") && number <= geometry.inodeCount &&
+      (QUOTA_INODES.includes(number) || number >= geometry.firstInode);
+    if (isPossible && (await survey.inode(number)).type === "file") {
+      hidden.add(number);
+      continue;
+    }
+    round.findings.add(
+      `the superblock in block ${geometry.superblockBlock}: ${field} cannot be ${number}`,
+      "set it to 0",
+    );
+    geometry.superblock[field] = 0;
   }
 }
 

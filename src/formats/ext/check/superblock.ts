@@ -48,6 +48,12 @@ export function checkSuperblock(round: Round, { group, fault }: FoundSuperblock)
   expect("s_r_blocks_count_hi", reservedHigh() <= geometry.blockCount / 2, 0);
   const reserved = reservedHigh() + superblock.s_r_blocks_count_lo;
   expect("s_r_blocks_count_lo", reserved <= geometry.blockCount / 2, 0);
+  const descriptorBytes = superblock.s_desc_size;
+  expect(
+    "s_desc_size",
+    descriptorBytes <= 1024 && (descriptorBytes & descriptorBytes - 1) === 0,
+    0,
+  );
   expect("s_log_groups_per_flex", superblock.s_log_groups_per_flex <= MAX_LOG_GROUPS_PER_FLEX, 4);
   for (const field of ["s_min_extra_isize", "s_want_extra_isize"] as const) {
     const room = inodeBytes - OLD_INODE_BYTES;
@@ -63,9 +69,6 @@ export function checkSuperblock(round: Round, { group, fault }: FoundSuperblock)
   if (geometry.wide && !geometry.has("extent")) {
     findings.add(`${where} has 64bit without extent`, "turn extent on");
     setFeature(superblock, "extent");
-  }
-  for (const field of ["s_usr_quota_inum", "s_grp_quota_inum", "s_prj_quota_inum"] as const) {
-    if (!geometry.has("quota")) expectEqual(field, 0);
   }
   if (!geometry.has("resize_inode")) expectEqual("s_reserved_gdt_blocks", 0);
   const { s_feature_compat: a, s_feature_incompat: b, s_feature_ro_compat: c } = superblock;

@@ -4,10 +4,10 @@ import { untilNul } from "../../../base/bytes.ts";
 import { type FileType, TYPE_BITS } from "../../types.ts";
 import { isDotName } from "../directory/entries.ts";
 import { I_BLOCK_BYTES, I_BLOCK_OFFSET, INODE_FLAG, ROOT_INODE } from "../structures.ts";
-import { blockAt } from "../survey/directory-index.ts";
+
 import { parseEntries } from "../survey/entries.ts";
 import type { SurveyedInode } from "../survey/inode.ts";
-import { isExtentRoot, readMap } from "../survey/map.ts";
+import { blockAt, isExtentRoot, readMap } from "../survey/map.ts";
 import type { Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 

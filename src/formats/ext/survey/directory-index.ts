@@ -12,6 +12,7 @@ import {
 import type { Mapping } from "../../format.ts";
 import { DirectoryEntry, IndexCounts, IndexRoot, INODE_FLAG } from "../structures.ts";
 import type { SurveyedInode } from "./inode.ts";
+import { blockAt } from "./map.ts";
 import type { Survey } from "./survey.ts";
 
 /** The hash of a directory that is both encrypted and casefolded. It takes the key. */
@@ -26,18 +27,6 @@ export interface SurveyedIndex {
   /** The least and the greatest hash that each leaf may hold. */
   readonly leaves: Map<number, { least: number; greatest: number }>;
   fault?: string;
-}
-
-/** The block at a position of a file, or 0 in a hole. */
-export function blockAt(runs: readonly Mapping[], logical: number): number {
-  for (let low = 0, high = runs.length - 1; low <= high;) {
-    const middle = (low + high) >> 1;
-    const run = runs[middle];
-    if (logical < run.logical) high = middle - 1;
-    else if (logical >= run.logical + run.count) low = middle + 1;
-    else return run.start + logical - run.logical;
-  }
-  return 0;
 }
 
 /** Reads the index of a directory whose blocks are these. */

@@ -47,6 +47,18 @@ export async function readMap(
   return walk.map;
 }
 
+/** The block at a position of a file, or 0 in a hole. */
+export function blockAt(runs: readonly Mapping[], logical: number): number {
+  for (let low = 0, high = runs.length - 1; low <= high;) {
+    const middle = (low + high) >> 1;
+    const run = runs[middle];
+    if (logical < run.logical) high = middle - 1;
+    else if (logical >= run.logical + run.count) low = middle + 1;
+    else return run.start + logical - run.logical;
+  }
+  return 0;
+}
+
 /** Whether these bytes start as the root of an extent tree does. */
 export function isExtentRoot(bytes: Uint8Array): boolean {
   const { eh_magic: magic, eh_max: max, eh_entries: entries } = new ExtentHeader(viewOf(bytes));
@@ -108,7 +120,9 @@ class MapWalk {
       if (count === 0) fault(`has an extent of no blocks at position ${logical}`);
       else if (!geometry.contains(start, count)) {
         fault(`maps blocks ${start} to ${start + count - 1}, outside the volume`);
-      } else if (logical + count > end) fault(`has extents that overlap at position ${end}`);
+      } else if (logical + count > Math.min(end, END_OF_FILE - 1)) {
+        fault(`has extents that overlap at position ${end}`);
+      }
       const kept = Math.min(count, geometry.blockCount - start, END_OF_FILE - 1 - logical);
       if (kept > 0 && geometry.contains(start)) {
         this.map.runs.push({ logical, start, count: kept, unwritten });
