@@ -23,7 +23,6 @@ import {
   REQUEST_MAGIC,
 } from "./protocol.ts";
 
-/** A read up to this size is answered from one buffer of the connection's own. */
 const QUICK_READ_BYTES = 16 * 1024;
 const MAX_UNSENT_BYTES = 128 * 1024;
 const COMMANDS = new Set<number>(Object.values(COMMAND));
@@ -36,9 +35,9 @@ export class Transmission {
   readonly #maxRunning: number;
   readonly #requestBytes = new Uint8Array(REQUEST_BYTES);
   readonly #request = new Request(viewOf(this.#requestBytes));
-  readonly #replyBytes = new Uint8Array(REPLY_BYTES);
+  /** A reply, with room after it for the data of a small read. */
+  readonly #replyBytes = new Uint8Array(REPLY_BYTES + QUICK_READ_BYTES);
   readonly #reply = new Reply(viewOf(this.#replyBytes));
-  readonly #quickBuffer = new Uint8Array(QUICK_READ_BYTES);
   #running = 0;
   #onFinish: (() => void) | undefined;
 
@@ -78,11 +77,14 @@ export class Transmission {
   #readAtOnce(job: Job): boolean {
     const { command, offset, length } = job;
     if (command !== COMMAND.read || length > QUICK_READ_BYTES || this.#faultOf(job)) return false;
-    const data = this.#quickBuffer.subarray(0, length);
+    const { reader, writer } = this.connection;
+    const reply = this.#replyBytes.subarray(0, REPLY_BYTES + length);
     try {
-      if (!this.disk.readIfIdle(offset, data)) return false;
-      this.#answer(job, 0);
-      this.connection.writer.write(data);
+      if (!this.disk.readIfIdle(offset, reply.subarray(REPLY_BYTES))) return false;
+      this.#fillReply(job, 0);
+      // Replies to requests that came together leave together.
+      if (reader.available > 0) writer.write(reply);
+      else writer.writeLast(reply);
     } catch (error) {
       this.#answer(job, errnoOf(error));
     }
@@ -154,12 +156,16 @@ export class Transmission {
     if (flags & COMMAND_FLAG.fua) await disk.flush();
   }
 
-  #answer({ cookieHigh, cookieLow }: Job, error: number): void {
+  #answer(job: Job, error: number): void {
+    this.#fillReply(job, error);
+    this.connection.writer.write(this.#replyBytes.subarray(0, REPLY_BYTES));
+  }
+
+  #fillReply({ cookieHigh, cookieLow }: Job, error: number): void {
     const reply = this.#reply;
     reply.error = error;
     reply.cookieHigh = cookieHigh;
     reply.cookieLow = cookieLow;
-    this.connection.writer.write(this.#replyBytes);
   }
 
   #oneFinishes(): Promise<void> {

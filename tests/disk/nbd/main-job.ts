@@ -69,6 +69,7 @@ export async function mainJob(peer: Peer, tree: string, kills: number) {
     stdin: answered.map((name) => `cat ${name}\n`).join(""),
   });
   assert(output === answered.map((name) => name.repeat(100)).join(""), "a command was lost");
+  await sfsOk(["fsck", peer.url]);
   const image = folder.join("copy.img");
   await runOk("qemu-img", ["convert", "-f", "raw", "-O", "raw", peer.url, image]);
   await assertE2fsckClean(image);

@@ -132,3 +132,19 @@ Deno.test("a bad URL, and a port that is not NBD, are clear errors", async () =>
     assertEquals(error.message.includes("NBD"), true);
   }
 });
+
+testWith("nbdkit", "with no flush every write has FUA, and ESHUTDOWN means try again", async () => {
+  await using image = await tempImage();
+  const log = image.dir.join("log");
+  await using peer = await startPeer(nbdkit(
+    "eval",
+    "get_size=echo 1M",
+    "pread=head -c $3 /dev/zero",
+    "can_fua=echo native",
+    `pwrite=cat >/dev/null; echo "$4 $5" >>${log}; [ $(wc -l <${log}) -gt 1 ] || { echo ESHUTDOWN >&2; exit 1; }`,
+  ));
+  await using disk = await NbdDisk.connect(peer.url);
+  await disk.write(65_536, new Uint8Array(512));
+  await disk.flush();
+  assertEquals(await Deno.readTextFile(log), "65536 fua\n65536 fua\n");
+});

@@ -202,3 +202,27 @@ Deno.test("NBD keeps to loopback, and a token is the export's secret name", asyn
   await using opened = await NbdDisk.connect(`${url}/open%20sesame`);
   assert(!opened.readOnly);
 });
+
+Deno.test("pipelined small reads each get their own data, and see earlier writes", async () => {
+  const contents = new Random(2).bytes(1024 * 1024);
+  await using server = serveNbd(new Disk(new MemoryDevice(contents)), { listen: 0 });
+  await using client = await rawClient(server);
+  await client.go();
+  for (let at = 0; at < contents.length; at += 4096) {
+    client.writer.write(client.header(READ, at, 4096));
+  }
+  for (let at = 0; at < contents.length; at += 4096) {
+    assertEquals(
+      Buffer.compare(
+        (await client.reader.read(16 + 4096)).subarray(16),
+        contents.subarray(at, at + 4096),
+      ),
+      0,
+    );
+  }
+  const fresh = new Uint8Array(512).fill(5);
+  client.writer.write(
+    Buffer.concat([client.header(WRITE, 0, 512), fresh, client.header(READ, 0, 512)]),
+  );
+  assertEquals((await client.reader.read(32 + 512)).slice(32), fresh);
+});
