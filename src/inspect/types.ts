@@ -1,0 +1,189 @@
+/**
+ * What inspecting a volume gives: plain data, the same for every format, and fit for JSON. Names and
+ * paths are as the volume has them, so whoever shows them must escape them.
+ *
+ * @module
+ */
+
+import type { Run } from "../cache/block.ts";
+import type { BlockKind } from "../cache/events.ts";
+import type { Mapping } from "../formats/format.ts";
+import type { FileType, FormatType, Usage } from "../formats/types.ts";
+
+/** The fields of a structure, under their names on disk. Bytes are text, or else hexadecimal. */
+export type Fields = Record<string, number | string>;
+
+/** A volume as a whole. */
+export interface VolumeReport {
+  readonly type: FormatType;
+  readonly label: string;
+  readonly uuid: string;
+  readonly blockBytes: number;
+  /** The free counts are the groups' own, added up. */
+  readonly usage: Usage;
+  readonly state: "clean" | "not closed cleanly" | "needs recovery" | "marked as damaged";
+  readonly features: string[];
+  readonly superblock: Fields;
+  /** A course layout is one group. */
+  readonly groups: GroupReport[];
+  /** The damage that was met on the way. `fsck` looks much further. */
+  readonly faults: string[];
+}
+
+/** One block group: its blocks, where its tables are, and its counts. */
+export interface GroupReport extends Run {
+  readonly group: number;
+  /** The block with the superblock, or with a copy of it. */
+  readonly superblock?: number;
+  readonly blockBitmap: number;
+  readonly inodeBitmap: number;
+  readonly inodeTable: Run;
+  readonly freeBlocks: number;
+  readonly freeInodes: number;
+  readonly directories?: number;
+  /** The bitmaps that were never written, because nothing in them was ever allocated. */
+  readonly uninitialised: ("block" | "inode")[];
+}
+
+/** What a map tells apart. "file metadata" is extent nodes, indirect blocks and attributes. */
+export const MAP_KINDS = [
+  "superblock",
+  "group descriptors",
+  "block bitmap",
+  "inode bitmap",
+  "inode table",
+  "journal",
+  "directory",
+  "file metadata",
+  "data",
+  "free",
+] as const;
+
+/** One of those. */
+export type MapKind = (typeof MAP_KINDS)[number];
+
+/** Which blocks to map, and how finely. */
+export interface MapOptions extends Partial<Run> {
+  /** The most cells to make: 1024 unless set, and never over 65,536. */
+  readonly cells?: number;
+  /** How many inodes to visit for their directories and metadata: 100,000 unless set. */
+  readonly maxInodes?: number;
+}
+
+/** A range of blocks in cells. Cell `i` starts at `start + i * blocksPerCell`. */
+export interface MapReport extends Run {
+  readonly blocksPerCell: number;
+  /** How many blocks of each kind a cell has. */
+  readonly cells: Partial<Record<MapKind, number>>[];
+  /** False if `maxInodes` ran out. What the inodes after that hold is counted as "data". */
+  readonly complete: boolean;
+}
+
+/** How the free space is cut up. */
+export interface FreeSpaceReport {
+  readonly blocks: number;
+  readonly runs: number;
+  readonly longestBlocks: number;
+  /** The runs of at least `leastBlocks` blocks and under twice that, for each power of two. */
+  readonly sizes: { leastBlocks: number; runs: number; blocks: number }[];
+}
+
+/** A branch of a file's map: a run of its data, or a block of the map and what that leads to. */
+export type Branch = Mapping | MapNode;
+
+/** An extent node or an indirect block. */
+export interface MapNode {
+  readonly block: number;
+  /** 0 if it points at data, 1 if it points at such nodes, and so on. */
+  readonly level: number;
+  readonly children: Branch[];
+}
+
+/** One inode, and where its contents are. */
+export interface FileReport {
+  readonly inode: number;
+  /** One of its paths, if any leads to it. */
+  readonly path?: string;
+  readonly inUse: boolean;
+  readonly type?: FileType;
+  readonly size: number;
+  /** Where the inode itself lies. */
+  readonly block: number;
+  readonly offsetBytes: number;
+  readonly fields: Fields;
+  readonly flags: string[];
+  /** Of a symbolic link. */
+  readonly target?: string;
+  /** How it finds its contents. "inline" means that they are in the inode. */
+  readonly mapping: "extents" | "pointers" | "inline" | "none";
+  /** Its data in order, and the same as the tree whose root is in the inode. */
+  readonly runs: Mapping[];
+  readonly tree: Branch[];
+  /** The blocks of that tree, and any block of attributes. */
+  readonly metadataBlocks: number[];
+  readonly attributes: Fields[];
+  readonly faults: string[];
+}
+
+/** What a block is for. */
+export interface BlockUse {
+  /** "unclaimed" is marked as in use, but nothing was found that uses it. */
+  readonly kind: BlockKind | "boot block" | "reserved descriptors" | "free" | "unclaimed";
+  /** The group that it serves. */
+  readonly group?: number;
+  /** Its position within its table or file, in blocks. */
+  readonly position?: number;
+  /** The inode that it belongs to, and a path of that. */
+  readonly owner?: number;
+  readonly path?: string;
+}
+
+/** What a block says: the fields of its header, and a row for each record. */
+export interface Decoded {
+  readonly fields: Fields;
+  readonly records: Fields[];
+  readonly faults: string[];
+}
+
+/** One block, decoded according to what it is. */
+export interface BlockReport extends BlockUse, Decoded {
+  readonly block: number;
+  /** All its bytes, in hexadecimal. */
+  readonly hex: string;
+}
+
+/** A block's image in the journal. The use is that of its home, as the volume is now. */
+export interface LoggedImage extends BlockUse {
+  /** Where the image is, and where it belongs. */
+  readonly block: number;
+  readonly home: number;
+}
+
+/** A transaction that is in the journal's ring. */
+export interface TransactionReport {
+  readonly sequence: number;
+  /**
+   * Recovery would replay one that is "committed". A "checkpointed" one is home already, and merely
+   * not overwritten yet. An "unfinished" one has no commit record, and an "ignored" one has, but
+   * lies past the end of the log.
+   */
+  readonly state: "committed" | "checkpointed" | "unfinished" | "ignored";
+  /** The blocks of its descriptors and revoke records, and of its commit record. */
+  readonly recordBlocks: number[];
+  readonly commitBlock?: number;
+  readonly commitSeconds?: number;
+  readonly images: LoggedImage[];
+  readonly revoked: number[];
+}
+
+/** The journal. */
+export interface JournalReport {
+  readonly inode: number;
+  readonly runs: Mapping[];
+  readonly superblock: Fields;
+  readonly features: string[];
+  /** The newest transactions, oldest first, and how many older ones are left out. */
+  readonly transactions: TransactionReport[];
+  readonly omitted: number;
+  readonly faults: string[];
+}
