@@ -30,6 +30,7 @@ import {
 } from "./tree.ts";
 
 const BATCH_ENTRIES = 1024;
+const WIDE_DIRECTORY_BYTES = 64 * 1024;
 const HOLE_BYTES = 4096;
 const SCAN_BYTES = 1024 * 1024;
 const MAX_RANGES = 100_000;
@@ -39,6 +40,8 @@ const NOT_UTF8_ADVICE =
 interface HostEntry extends Entry {
   /** The path of its directory or, for the root, of itself. */
   readonly within: string;
+  /** Whether it is a directory of thousands of names. */
+  readonly wide: boolean;
   /** What an earlier walk found out. */
   listing?: (HostEntry | Unreadable)[];
   ranges?: ByteRange[];
@@ -73,7 +76,9 @@ export class HostSource implements Source<HostEntry> {
     const path = pathOf(directory);
     const names: string[] = [];
     try {
-      for (const { name } of Deno.readDirSync(path)) names.push(name);
+      // The quick way makes every entry at once, at nearly 1 KiB each.
+      if (directory.wide) { for await (const { name } of Deno.readDir(path)) names.push(name); }
+      else for (const { name } of Deno.readDirSync(path)) names.push(name);
     } catch (error) {
       throw hostError(error, "cannot list it");
     }
@@ -160,6 +165,7 @@ function entryOf(within: string, name: string, info: Deno.FileInfo): HostEntry {
     sparse: size >= HOLE_BYTES && info.blocks !== null && info.blocks * 512 < size,
     id: links > 1 ? `${info.dev}:${info.ino}` : 0,
     links,
+    wide: type === "directory" && info.size >= WIDE_DIRECTORY_BYTES,
     mode: Deno.build.os === "windows" ? (type === "file" ? 0o644 : 0o755) : info.mode! & 0o7777,
     uid: info.uid ?? 0,
     gid: info.gid ?? 0,

@@ -204,3 +204,11 @@ testWith("unix", "progress knows its totals from the start, and ends at them", a
   assertEquals([reports[0].totalFiles, reports[0].totalBytes], [files, bytes]);
   assertEquals(reports.at(-1), { files, bytes, totalFiles: files, totalBytes: bytes });
 });
+
+Deno.test("a folder that is too wide to list at once is put whole", async () => {
+  await using dir = await tempDir();
+  await using volume = await emptyVolume();
+  for (let i = 0; i < 1100; i++) Deno.writeTextFileSync(dir.join(`${i}`.padEnd(200, "n")), "");
+  await putTree(volume, dir.path, "/wide", recursive);
+  assertEquals(await namesOn(volume, "/wide"), namesIn(dir.path));
+});
