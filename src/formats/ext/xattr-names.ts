@@ -16,7 +16,7 @@ import type { Xattr } from "./xattr-list.ts";
 const MAX_VALUE_BYTES = 65536;
 
 /** Attributes with any other index are the file system's own, and are kept but not shown. */
-const PREFIXES = new Map([
+export const PREFIXES: ReadonlyMap<number, string> = new Map([
   [1, "user."],
   [2, "system.posix_acl_access"],
   [3, "system.posix_acl_default"],
