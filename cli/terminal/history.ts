@@ -3,8 +3,7 @@
 import { dirname, join } from "node:path";
 import { encodeName } from "../../src/base/names.ts";
 import type { Command } from "../../src/commands/command.ts";
-import { findCommand, tokensOf } from "../../src/commands/parse.ts";
-import { wordAt } from "../../src/commands/words.ts";
+import { withoutSecrets } from "../../src/commands/secrets.ts";
 
 const MAX_LINES = 1000;
 const MAX_LINE_CHARACTERS = 4096;
@@ -16,24 +15,6 @@ export function historyPath(): string {
   const state = env.get("XDG_STATE_HOME") || env.get("LOCALAPPDATA") ||
     (home && join(home, ".local", "state"));
   return env.get("SFS_HISTORY") ?? (state ? join(state, "sfs", "history") : "");
-}
-
-/**
- * What of a line is safe to keep. Of a command that takes a password that is only its name, since
- * a slip can put the password in any position. Of an unknown command it is nothing, since that may
- * be such a command misspelt, or a password typed at the wrong prompt.
- */
-export function withoutSecrets(commands: readonly Command[], line: string): string | undefined {
-  for (let first = wordAt(line, 0); first !== undefined;) {
-    const command = findCommand(commands, first.text);
-    if (command === undefined) return undefined;
-    if (Object.values(command.takes).some(({ kind }) => kind === "secret")) {
-      return line.slice(0, first.end);
-    }
-    const last = [...tokensOf(command, line, first.end)].at(-1);
-    if (last?.slot?.[1].kind !== "command") return line;
-    first = last.word;
-  }
 }
 
 /** The history. A file that cannot be read or written only means that none is kept. */

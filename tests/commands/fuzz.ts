@@ -8,7 +8,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { Buffer } from "node:buffer";
 import { scriptLines } from "../../cli/script.ts";
-import { withoutSecrets } from "../../cli/terminal/history.ts";
+import { withoutSecrets } from "../../src/commands/secrets.ts";
 import { SfsError } from "../../src/base/errors.ts";
 import { Random } from "../../src/base/random.ts";
 import { type Command, CommandUsageError } from "../../src/commands/command.ts";
