@@ -7,12 +7,13 @@
  */
 
 import type { BlockKind } from "../../../cache/events.ts";
+import { Store } from "../../../cache/store.ts";
 import type { Mapping } from "../../format.ts";
 import { type Feature, setFeature } from "../features.ts";
 import type { Geometry } from "../geometry.ts";
 import { sealInode } from "../inode-table.ts";
-import { STATE, SUPERBLOCK_BYTES, SUPERBLOCK_OFFSET } from "../structures.ts";
-import { superblockChecksum } from "../superblock.ts";
+import { STATE, Superblock, SUPERBLOCK_BYTES, SUPERBLOCK_OFFSET } from "../structures.ts";
+import { editSuperblock, superblockChecksum } from "../superblock.ts";
 import type { SurveyedInode } from "../survey/inode.ts";
 import type { Survey } from "../survey/survey.ts";
 import type { Xattr } from "../xattr-list.ts";
@@ -86,15 +87,18 @@ export class Round {
   async saveSuperblock(): Promise<void> {
     if (!this.repairing) return;
     this.hasWritten = true;
-    const { survey, geometry: { superblock, superblockBlock, blockBytes, checksums } } = this;
+    const { survey: { io }, geometry, geometry: { superblock, blockBytes } } = this;
     const { buffer, byteOffset } = superblock.view;
-    if (checksums) superblock.s_checksum = superblockChecksum(superblock);
-    const block = await survey.read(superblockBlock, "superblock");
-    const bytes = new Uint8Array(buffer, byteOffset + superblock.at, SUPERBLOCK_BYTES);
-    block.set(bytes, SUPERBLOCK_OFFSET % blockBytes);
-    await survey.io.flush();
-    await survey.io.write(superblockBlock, block, "superblock");
-    await survey.io.flush();
+    if (geometry.checksums) superblock.s_checksum = superblockChecksum(superblock);
+    await io.flush();
+    await new Store(io.device, blockBytes, { cacheBytes: 0 }).writeThrough((tx) => {
+      const { bytes, view } = tx.edit(tx.read(geometry.superblockBlock, "superblock"));
+      const at = SUPERBLOCK_OFFSET % blockBytes;
+      const { s_checksum: stored } = new Superblock(view, at);
+      bytes.set(new Uint8Array(buffer, byteOffset + superblock.at, SUPERBLOCK_BYTES), at);
+      // The driver makes the old checksum true again, so that no crash can tear the two apart.
+      editSuperblock(tx, geometry).s_checksum = stored;
+    });
   }
 
   /** A directory's inode, as the passes so far have left it. */

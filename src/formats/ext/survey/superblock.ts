@@ -95,6 +95,7 @@ function* guesses(bytes: Uint8Array): Generator<Superblock> {
   yield copy({ s_log_block_size: raw.s_log_cluster_size });
   yield copy({ s_first_ino: OLD_FIRST_INODE });
   yield copy({ s_rev_level: 1 });
+  yield copy({ s_desc_size: 64 });
   yield copy({ s_blocks_count_hi: 0 });
 }
 
