@@ -1,6 +1,6 @@
 /**
- * One directory: its blocks, its index and its entries. Whatever is wrong with it, the repair is to
- * write it anew from the entries that are kept here.
+ * One directory: its blocks, its index and its entries. A stale entry is taken out where it is. For
+ * any other fault, the repair is to write it anew from the entries that are kept here.
  *
  * @module
  */
@@ -35,6 +35,8 @@ export interface DirectoryVisitor {
   readonly report: Report;
   /** Hears each entry that is kept, "." and ".." apart. */
   keep(entry: Entry, name: string): void;
+  /** Hears, in place of `report`, of an entry that is sound but for naming a free inode. */
+  stale?(entry: Entry, fault: string): void;
   /** Gets the chance to find an inode that is named, but is not known to be in use. */
   seek?(inode: number): Promise<void>;
 }
@@ -142,8 +144,9 @@ class Reader {
     for (const entry of entries) {
       const { inode } = entry;
       if (inode === 0) continue;
-      const report: Report = (fault, repair) =>
-        visitor.report(`the entry ${quote(entry.name)} in its block ${block} ${fault}`, repair);
+      const about = (fault: string): string =>
+        `the entry ${quote(entry.name)} in its block ${block} ${fault}`;
+      const report: Report = (fault, repair) => visitor.report(about(fault), repair);
       if (inode <= geometry.inodeCount && census.typeOf(inode) === undefined) {
         await visitor.seek?.(inode);
       }
@@ -154,7 +157,11 @@ class Reader {
       const text = decodeName(name);
       const fault = this.#fatalFault(entry, text);
       if (fault !== undefined) {
-        report(fault, "remove it");
+        const isStale = isLegal && !isEncrypted && !isDotName(name) &&
+          inode >= geometry.firstInode &&
+          inode <= geometry.inodeCount && census.typeOf(inode) === undefined;
+        if (isStale) visitor.stale?.({ name: name.slice(), inode, type: undefined }, about(fault));
+        else report(fault, "remove it");
         continue;
       }
       if (!isLegal) report("has an illegal name", `call it ${quote(text)}`);

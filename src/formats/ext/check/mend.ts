@@ -8,7 +8,6 @@
 import { hasCode, SfsError } from "../../../base/errors.ts";
 import { encodeName } from "../../../base/names.ts";
 import type { Run } from "../../../cache/block.ts";
-
 import { Files } from "../../files.ts";
 import type { Mapping, NewInode } from "../../format.ts";
 import { timestamp } from "../../types.ts";
@@ -30,6 +29,8 @@ import type { KeptRun, Round } from "./round.ts";
 import { LOST_AND_FOUND } from "./tree.ts";
 
 const COPY_BYTES = 1024 * 1024;
+/** A transaction runs again whenever it has to wait for a block, so it must be short. */
+const STEP_ITEMS = 256;
 
 /** Makes the repairs that a round has planned, and finishes with its orphans. */
 export async function mend(round: Round): Promise<void> {
@@ -81,15 +82,17 @@ class Mender {
     for (const [number, links] of plan.linkCounts) {
       await this.#change(number, (inode) => inode.links = links);
     }
-    const files = new Files(this.#format);
-    for (const number of new Set([...plan.removals, ...round.orphans])) {
-      if (census.typeOf(number) !== undefined) await ifRoom(files.finishOrphan(number));
-      plan.attributes.delete(number);
-    }
     for (const [number, xattrs] of plan.attributes) {
       for (const xattr of xattrs) {
         await ifRoom(this.#change(number, (inode) => writeXattr(inode, xattr, false)));
       }
+    }
+    const files = new Files(this.#format);
+    for (const number of new Set([...plan.removals, ...round.orphans])) {
+      if (census.typeOf(number) !== undefined) await ifRoom(files.finishOrphan(number));
+    }
+    for (const [number, entries] of plan.staleEntries) {
+      if (!plan.directories.has(number)) await this.#removeEntries(number, entries);
     }
 
     await store.sync(); // Directories are read past the cache.
@@ -100,7 +103,9 @@ class Mender {
       if (family) await ifRoom(this.#rewrite(number, family.parent || home));
     }
     for (const number of plan.adoptions) await ifRoom(this.#adopt(number, home));
-    if (plan.makeJournal) await ifRoom(this.#makeJournal());
+    if (plan.makeJournal && !await ifRoom(this.#makeJournal())) {
+      round.findings.add("there is no room for a new journal", "do without one");
+    }
   }
 
   #change<T>(number: number, work: (inode: ExtInode) => T): Promise<T> {
@@ -115,10 +120,9 @@ class Mender {
   ): Promise<void> {
     for (let done = 0; done < items.length;) {
       done = await this.#change(number, (inode) => {
+        const end = Math.min(items.length, done + STEP_ITEMS);
         let next = done;
-        do work(inode, items[next++]); while (
-          next < items.length && next - done < 256 && !inode.tx.isLarge
-        );
+        while (next < end && !inode.tx.isLarge) work(inode, items[next++]);
         return next;
       });
     }
@@ -159,6 +163,15 @@ class Mender {
     return true;
   }
 
+  /** Removing by name is safe only if the name leads to that entry, and not to a twin. */
+  #removeEntries(number: number, entries: Entry[]): Promise<void> {
+    return this.#forEach(number, entries, (inode, entry) => {
+      const directory = directoryOf(inode);
+      if (directory.lookup(entry.name) === entry.inode) directory.remove(entry.name);
+      else this.round.plan.directories.add(number);
+    });
+  }
+
   /** Writes a directory anew, from the entries that it keeps. */
   async #rewrite(number: number, parent: number): Promise<void> {
     const { round, round: { census }, ext: { geometry } } = this;
@@ -184,11 +197,12 @@ class Mender {
       inode.setFlag(INODE_FLAG.indexed, false);
       new DirectoryBlocks(inode).truncate(0);
       if (geometry.extents) initialiseMap(inode);
-      // Packed tight they fit where they were. An index needs room for leaves that are half full.
+
       const { freeBlocks } = this.#format.usage(inode.tx);
       if (freeBlocks < leaves.length + Math.floor(leaves.length / 32)) {
         throw new SfsError("ENOSPC", "there is no room to write the directory anew");
       }
+      // Packed tight they fit where they were. An index needs room for leaves that are half full.
       const isIndexed = leaves.length > 1 && geometry.has("dir_index") &&
         !inode.has(INODE_FLAG.encrypted) &&
         freeBlocks > 3 * leaves.length + 8;
@@ -231,7 +245,7 @@ class Mender {
     }
   }
 
-  async #makeJournal(): Promise<void> {
+  async #makeJournal(): Promise<true> {
     const { ext, ext: { store, geometry: { blockCount, blockBytes } } } = this;
     const { freeBlocks } = await store.view((tx) => this.#format.usage(tx));
     const usual = journalBlocksFor(blockCount, blockBytes);
@@ -243,6 +257,7 @@ class Mender {
       newFile("file", 0o600),
       ({ start, count }) => store.io.device.zero(start * blockBytes, count * blockBytes),
     );
+    return true;
   }
 }
 

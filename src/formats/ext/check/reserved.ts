@@ -9,6 +9,7 @@ import { DIRECT_POINTERS } from "../limits.ts";
 import { I_BLOCK_BYTES, OLD_INODE_BYTES } from "../structures.ts";
 import type { SurveyedInode } from "../survey/inode.ts";
 import { readMap } from "../survey/map.ts";
+import { hasSoundExtraSize } from "./fields.ts";
 import type { Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 
@@ -50,8 +51,7 @@ export async function checkReserved(
   const { survey, claims } = round;
   const isPlain = inode.i_mode === 0 && inode.i_flags === 0 && inode.i_links_count === 0 &&
     inode.attributeBlock === 0 && inode.i_dtime === 0 &&
-    inode.fieldBytes <= inode.geometry.inodeBytes &&
-    inode.fieldBytes % 4 === 0;
+    hasSoundExtraSize(inode);
   let fault = isPlain ? undefined : "has fields set that it does not use";
   if (isPlain && inode.number === BAD_BLOCKS_INODE) {
     const map = await readMap(survey, inode, (block) => claims.mayEnter(block));
@@ -123,8 +123,8 @@ async function resizeFault(
   const { i_block: pointers, allocatedBytes } = resizeFields(geometry, double);
   if (!inode.isSealed) return `has a wrong checksum in block ${inode.block}`;
   const isPlain = inode.type === "file" && inode.i_links_count > 0 && inode.i_flags === 0 &&
-    inode.attributeBlock === 0 && inode.i_dtime === 0 && inode.fieldBytes <= geometry.inodeBytes &&
-    inode.fieldBytes % 4 === 0 && equalBytes(inode.i_block, pointers);
+    inode.attributeBlock === 0 && inode.i_dtime === 0 && hasSoundExtraSize(inode) &&
+    equalBytes(inode.i_block, pointers);
   if (!isPlain) return `has wrong fields in block ${inode.block}`;
   if (!geometry.contains(double) || !claims.mayEnter(double)) return `cannot have block ${double}`;
   let end = 0;
@@ -132,7 +132,7 @@ async function resizeFault(
     if (!equalBytes(await survey.read(block, "indirect block"), bytes)) {
       return `has wrong pointers in block ${block}`;
     }
-    if (block !== double) end = Math.max(end, lastPosition(geometry, block));
+    if (block !== double) end = Math.max(end, backupsPosition(geometry, block));
   }
   const perBlock = geometry.blockBytes / 4;
   const largest = DIRECT_POINTERS + perBlock + perBlock ** 2 + perBlock ** 3;
@@ -165,7 +165,7 @@ function slotOf({ superblockBlock, blockBytes }: Geometry, block: number): numbe
 }
 
 /** Where in the file the backups of a kept block start. */
-function lastPosition(geometry: Geometry, block: number): number {
+function backupsPosition(geometry: Geometry, block: number): number {
   return geometry.groupCount === 1
     ? 0
     : DIRECT_POINTERS + geometry.blockBytes / 4 * (1 + slotOf(geometry, block));

@@ -9,6 +9,7 @@
 import type { BlockKind } from "../../../cache/events.ts";
 import { Store } from "../../../cache/store.ts";
 import type { Mapping } from "../../format.ts";
+import type { Entry } from "../directory/entries.ts";
 import { type Feature, setFeature } from "../features.ts";
 import type { Geometry } from "../geometry.ts";
 import { sealInode } from "../inode-table.ts";
@@ -34,6 +35,8 @@ export class Plan {
   readonly attributes = new Map<number, Xattr[]>();
   /** The directories to write anew. */
   readonly directories = new Set<number>();
+  /** For each directory, the entries that name nothing: what a crash most often leaves. */
+  readonly staleEntries = new Map<number, Entry[]>();
   readonly linkCounts = new Map<number, number>();
   /** The inodes to name in `lost+found`, and those to free. */
   readonly adoptions: number[] = [];

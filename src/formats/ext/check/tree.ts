@@ -27,6 +27,11 @@ export async function checkTree(round: Round): Promise<void> {
     family.dotDot = await readDirectory(round, directory, {
       report,
       seek: (inode) => admit(round, inode),
+      stale(entry, fault): void {
+        findings.add(fault, "remove it", directory);
+        if (!plan.staleEntries.has(directory)) plan.staleEntries.set(directory, []);
+        plan.staleEntries.get(directory)!.push(entry);
+      },
       keep({ inode, type }, name): void {
         if (directory === ROOT_INODE && name === LOST_AND_FOUND) {
           if (type !== "directory") return report(`its ${name} is a ${type}`, "make a new one");

@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
+import { readBytes } from "../../../../src/device/device.ts";
 import type { MemoryDevice } from "../../../../src/device/memory.ts";
 import { RecordingDevice } from "../../../../src/device/recording.ts";
 import { fsck } from "../../../../src/formats/registry.ts";
@@ -243,7 +244,7 @@ testWith(
   "on a full volume, what cannot be repaired is left as it is and reported",
   async () => {
     const variant = "ext4, inline_data, orphan_file";
-    const device = await damaged(variant, "ln <120> d/e/ghost");
+    const device = await damaged(variant, "ln <2> d/e/root");
     await edit(device, async (volume) => {
       await using file = await volume.open("/sparse", { write: true });
       for (let at = 2 ** 20, step = 2 ** 20; step >= 1024;) {
@@ -253,5 +254,23 @@ testWith(
     const { problems } = await fsck(device, { repair: true });
     assertEquals(problems.map(({ repaired }) => repaired), [false]);
     assertEquals((await edit(device, (volume) => volume.stat("/d/e/more"))).size, 30_000);
+  },
+);
+
+testWith(
+  TOOLS,
+  "taking a stale entry out of a large directory changes one of its blocks",
+  async () => {
+    const device = await damaged("ext4", `clri many/${"1-".padEnd(90, "x")}`);
+    const blocks = (await anatomyOf(device)).targets.filter(({ kind }) =>
+      kind.startsWith("directory")
+    );
+    const read = () =>
+      Promise.all(
+        blocks.map(async ({ block }) => (await readBytes(device, block * 1024, 1024)).toHex()),
+      );
+    const before = await read();
+    assertMatch((await repair(device))[0], /names inode \d+, which is not in use/);
+    assertEquals((await read()).filter((bytes, i) => bytes !== before[i]).length, 1);
   },
 );
