@@ -8,7 +8,7 @@ import { MAX_DATA_BYTES } from "../../src/net/limits.ts";
 import { listen, type ListenOptions } from "../../src/net/listener.ts";
 import { call } from "../../src/net/protocol.ts";
 import { serve } from "../../src/net/server.ts";
-import { assertFails, runOk, tempDir, testWith } from "../support/mod.ts";
+import { assertFails, selfSigned, tempDir, testWith } from "../support/mod.ts";
 import { connectPeer, framed, latin1, pause, u32, until } from "./peer.ts";
 
 const toy = {
@@ -222,11 +222,7 @@ Deno.test("a port in use and an exposed address are refused with the way out", a
 
 testWith("openssl", "TLS carries calls, and each mismatch is explained", async () => {
   await using folder = await tempDir();
-  const [certPath, keyPath] = [folder.join("cert.pem"), folder.join("key.pem")];
-  const make = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=sfs " +
-    "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE";
-  await runOk("openssl", [...make.split(" "), "-out", certPath, "-keyout", keyPath]);
-  const [cert, key] = [Deno.readTextFileSync(certPath), Deno.readTextFileSync(keyPath)];
+  const { cert, key } = await selfSigned(folder);
   await using server = startToy({ tls: { cert, key }, limits: { stallMs: 700 } });
   await using client = await server.connect({ ca: cert });
   await Promise.all([1, MAX_DATA_BYTES, 70_000].map((length) => assertEchoes(client, length)));

@@ -11,7 +11,7 @@ import { FILE_PROTOCOL } from "../../src/server/protocol.ts";
 import { serveFiles } from "../../src/server/server.ts";
 import { SPOOL_BYTES } from "../../src/server/spool.ts";
 import { VolumeHost } from "../../src/volume/host.ts";
-import { assertE2fsckClean, assertFails, runOk, tempDir, testWith } from "../support/mod.ts";
+import { assertE2fsckClean, assertFails, selfSigned, tempDir, testWith } from "../support/mod.ts";
 import { bytes, free, fresh, MIB, names } from "../volume/fixture.ts";
 import { frameOf, helloOf } from "./frames.ts";
 import { Relay } from "./relay.ts";
@@ -184,12 +184,7 @@ Deno.test("an address beyond loopback needs a locked volume and TLS", async () =
 
 testWith("openssl", "over TLS, only a client that trusts the certificate gets in", async () => {
   await using dir = await tempDir();
-  await runOk("openssl", [
-    ..."req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2".split(" "),
-    ..."-subj /CN=sfs -addext subjectAltName=IP:127.0.0.1".split(" "),
-    ..."-addext basicConstraints=critical,CA:FALSE -keyout key.pem -out cert.pem".split(" "),
-  ], { cwd: dir.path });
-  const [cert, key] = ["cert.pem", "key.pem"].map((name) => Deno.readTextFileSync(dir.join(name)));
+  const { cert, key } = await selfSigned(dir);
   await using stack = await served({ tls: { cert, key } });
   await assertFails(stack.connect({ tls: true }), "EPROTO", "--ca");
   const plain = await stack.connect().catch(messageOf);

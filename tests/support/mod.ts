@@ -8,4 +8,5 @@ export * from "./needs.ts";
 export * from "./run.ts";
 export * from "./sfs.ts";
 export * from "./temp.ts";
+export * from "./tls.ts";
 export * from "./tree.ts";
