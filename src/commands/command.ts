@@ -5,7 +5,7 @@
  * @module
  */
 
-import { SfsError } from "../base/errors.ts";
+import { type ErrorCode, SfsError } from "../base/errors.ts";
 import type { ArgumentsOf, Parameters } from "./parameters.ts";
 import type { Session } from "./session.ts";
 
@@ -72,5 +72,12 @@ export function command<Takes extends Parameters, Result>(
 export class CommandUsageError extends SfsError {
   constructor(message: string) {
     super("EINVAL", message);
+  }
+}
+
+/** A command failed, but has a result to show all the same. */
+export class FailureWithResult extends SfsError {
+  constructor(code: ErrorCode, message: string, readonly result: unknown) {
+    super(code, message);
   }
 }

@@ -7,7 +7,14 @@
 
 import { Buffer } from "node:buffer";
 import { SfsError } from "../base/errors.ts";
-import { ByteStream, type Command, CommandUsageError, PLAIN, type Style } from "./command.ts";
+import {
+  ByteStream,
+  type Command,
+  CommandUsageError,
+  FailureWithResult,
+  PLAIN,
+  type Style,
+} from "./command.ts";
 import { parseLine } from "./parse.ts";
 import type { Session } from "./session.ts";
 import { escapeControls } from "./words.ts";
@@ -51,8 +58,12 @@ export async function runLine(
     if (!(error instanceof SfsError)) throw error;
     const message = (command ? `${command.name}: ` : "") + safeMessage(error);
     const { code } = error;
+    const result = error instanceof FailureWithResult ? error.result : undefined;
     if (output.json && code !== "EPIPE") {
-      await output.write(jsonLine({ command: command?.name, ok: false, error: { code, message } }));
+      const reply = { command: command?.name, ok: false, error: { code, message }, result };
+      await output.write(jsonLine(reply));
+    } else if (result !== undefined) {
+      for await (const piece of asText(command!, result, output.style)) await output.write(piece);
     }
     if (error instanceof CommandUsageError) return new CommandUsageError(message);
     return new SfsError(code, message, { cause: error });
@@ -109,7 +120,8 @@ async function* asJson({ name }: Command, result: unknown): AsyncGenerator<strin
   yield reply({ encoding, data: held.toString(encoding) });
 }
 
-function jsonLine(value: unknown): string {
+/** A value as one line of JSON that is safe for a terminal. */
+export function jsonLine(value: unknown): string {
   // JSON escapes most controls, but not these, on which some terminals act.
   const escape = (unit: string): string => `\\u00${unit.charCodeAt(0).toString(16)}`;
   return `${JSON.stringify(value).replace(/[\x7f-\x9f]/g, escape)}\n`;

@@ -56,6 +56,19 @@ export function counted(count: number, one: string, many = `${one}s`): string {
   return `${count} ${count === 1 ? one : many}`;
 }
 
+/** Consecutive numbers: "7", or "7-9". */
+export function rangeText(start: number, count: number): string {
+  return count === 1 ? `${start}` : `${start}-${start + count - 1}`;
+}
+
+/** What a block is and whose: "inode bitmap", "directory /home", "data of inode 12". */
+export function useText(use: { kind?: string; owner?: number; path?: string }): string {
+  const { kind = "", owner, path } = use;
+  if (owner === undefined) return kind;
+  if (path === undefined) return `${kind} of inode ${owner}`;
+  return `${kind} ${kind === "directory" ? "" : "of "}${asWord(path)}`;
+}
+
 /** A name made safe: for a person as they must type it, for a script as it is where possible. */
 export function nameText(name: string, style: Style, type: FileType = "file"): string {
   const text = style.columns === undefined ? asLine(name) : asWord(name);
@@ -73,6 +86,18 @@ export function table(rows: readonly (readonly string[])[], alignment: string): 
       return alignment[i] === "r" ? padding + cell : cell + padding;
     }).join(GAP)
   );
+}
+
+/** A table under a line of titles, or nothing if it has no rows. */
+export function titledTable(
+  titles: readonly string[],
+  rows: readonly (readonly string[])[],
+  alignment: string,
+  style: Style,
+): string[] {
+  if (rows.length === 0) return [];
+  const [heading, ...lines] = table([titles, ...rows], alignment).map((line) => line.trimEnd());
+  return [style.paint("dim", heading), ...lines];
 }
 
 /** Named values, one to a line. One that is undefined is left out. */

@@ -7,7 +7,7 @@ import type { DiskCounters } from "../../disk/counters.ts";
 export interface TracedRun {
   readonly block: number;
   readonly count: number;
-  /** Absent for a flush, and for a request that did not pass the cache, as a format's do not. */
+  /** Absent for a flush, and for a request that did not come from this volume's cache. */
   readonly kind?: BlockKind;
   /** The inode that they belong to, and its path if that was walked during the trace. */
   readonly owner?: number;
@@ -42,7 +42,7 @@ export interface Trace {
   readonly blockBytes: number;
   /** Whether there is a simulated disk. Without one, travel and time total 0. */
   readonly simulated: boolean;
-  /** In the order in which they were first touched. */
+  /** In the order of the transactions that first touched them, with each one's misses first. */
   readonly blocks: TracedBlocks[];
   /** In the order in which the disk served them. */
   readonly requests: TracedRequest[];
