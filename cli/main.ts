@@ -20,6 +20,7 @@ const SUBCOMMANDS = new Map<string, Entry>([
   ["fs", ["Serve the files on a disk or an image", () => import("./fs.ts")]],
   ["client", ["Run commands on a file server, an image or a disk", () => import("./client.ts")]],
   ["fsck", ["Check a volume, and repair it", () => import("./fsck.ts")]],
+  ["inspect", ["Show a volume's blocks, inodes and journal", () => import("./inspect.ts")]],
   ["mount", ["Show an image or a file server as a directory", () => import("./mount.ts")]],
 ]);
 

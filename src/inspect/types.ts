@@ -168,8 +168,9 @@ export interface TransactionReport {
    * lies past the end of the log.
    */
   readonly state: "committed" | "checkpointed" | "unfinished" | "ignored";
-  /** The blocks of its descriptors and revoke records, and of its commit record. */
-  readonly recordBlocks: number[];
+  /** Where its records are. */
+  readonly descriptorBlocks: number[];
+  readonly revokeBlocks: number[];
   readonly commitBlock?: number;
   readonly commitSeconds?: number;
   readonly images: LoggedImage[];

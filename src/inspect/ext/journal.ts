@@ -116,7 +116,8 @@ async function readTransaction(
 ): Promise<Omit<TransactionReport, "sequence" | "state">> {
   const records = new Records(file.superblock);
   const parts = {
-    recordBlocks: [] as number[],
+    descriptorBlocks: [] as number[],
+    revokeBlocks: [] as number[],
     images: [] as LoggedImage[],
     revoked: [] as number[],
   };
@@ -133,10 +134,10 @@ async function readTransaction(
       commit = { commitBlock: block, commitSeconds: header.h_commit_sec };
       continue;
     }
-    parts.recordBlocks.push(block);
     if (header.h_blocktype === BLOCK_TYPE.revoke) {
+      parts.revokeBlocks.push(block);
       parts.revoked.push(...records.readRevoke(header.view));
-    }
+    } else parts.descriptorBlocks.push(block);
     for (const image of imagesOf(file, position, header.view)) {
       parts.images.push({ ...image, kind: "unclaimed" });
     }
