@@ -58,7 +58,7 @@ default ${DEFAULT_DISK_PORT}), or an image. An address beyond loopback needs a l
     const security = listenOptions(settings);
 
     await using device = await openDisk(disk, {
-      ...{ readOnly, partition, dialect: diskDialect, token: tokenOf(settings) },
+      ...{ readOnly, partition, dialect: diskDialect, token: tokenOf(settings), notify },
       ...dialOptions(settings),
       reconnectMs: retry === undefined ? undefined : retry * 1000,
     });

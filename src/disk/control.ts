@@ -8,6 +8,7 @@ import type { DiskCounters } from "./counters.ts";
 interface Controls {
   readonly counters?: DiskCounters | (() => Promise<DiskCounters>);
   shutdown?(): Promise<void>;
+  whenBack?(): Promise<void> | undefined;
 }
 
 function controlsOf(device: BlockDevice): Controls & BlockDevice {
@@ -27,4 +28,9 @@ export async function diskCounters(device: BlockDevice): Promise<DiskCounters | 
  */
 export async function shutdownDisk(device: BlockDevice): Promise<void> {
   await controlsOf(device).shutdown?.();
+}
+
+/** If a device's server is away, the promise of its return, which fails if it stays away. */
+export function whenDiskIsBack(device: BlockDevice): Promise<void> | undefined {
+  return controlsOf(device).whenBack?.();
 }

@@ -17,6 +17,8 @@ const CLOCK_DRIFT = 1e-4;
 export interface RemoteDiskOptions extends LinkOptions {
   /** How long a server may stay away before calls fail. 30 s unless set. */
   reconnectMs?: number;
+  /** Hears when the server is lost, and what comes of that. */
+  notify?: (message: string) => void;
 }
 
 /** One owner's claim, carried from each connection to the next. */
@@ -65,16 +67,16 @@ export class RemoteDisk extends ResumingDevice {
     return await new RemoteDisk(tenancy, options).start(link);
   }
 
-  private constructor(tenancy: Tenancy, { reconnectMs }: RemoteDiskOptions) {
+  private constructor(tenancy: Tenancy, { reconnectMs, notify }: RemoteDiskOptions) {
     const name = `the disk server at ${formatAddress(parseAddress(tenancy.address))}`;
-    super(tenancy.link, { name, reconnectMs, reconnect: () => tenancy.connect() });
+    super(tenancy.link, { name, reconnectMs, notify, reconnect: () => tenancy.connect() });
     this.geometry = tenancy.link.geometry;
     this.#tenancy = tenancy;
   }
 
   /** What the disk has done since its server last started, for all its clients. */
   async counters(): Promise<DiskCounters> {
-    if (this.#tenancy.link.lost) await this.flush(); // That waits for the server to be back.
+    await this.whenBack();
     return await this.#tenancy.link.counters();
   }
 

@@ -38,6 +38,8 @@ export interface ResumeOptions {
   reconnect(): Promise<Link>;
   /** How long to keep trying before calls fail. 30 s unless set. */
   readonly reconnectMs?: number;
+  /** Hears when the connection is lost, and what comes of that. */
+  readonly notify?: (message: string) => void;
 }
 
 interface Request extends Change {
@@ -110,6 +112,12 @@ export class ResumingDevice implements BlockDevice {
 
   flush(): Promise<void> {
     return this.#submit("flush", 0, 0);
+  }
+
+  /** Nothing while there is a connection. Else it waits for the next, and fails as a call would. */
+  whenBack(): Promise<void> | undefined {
+    if (this.#link && !this.#link.lost && !this.#ended) return;
+    return this.read(0, new Uint8Array(this.sectorBytes));
   }
 
   async close(): Promise<void> {
@@ -246,15 +254,16 @@ export class ResumingDevice implements BlockDevice {
       this.#waiting = new Set([...this.#asked, ...this.#waiting]);
       this.#asked.clear();
       this.#flushesAsked = 0;
-      if (this.#ended) this.#failAll(this.#ended);
-      else this.#resuming = this.#resume();
+      if (this.#ended) return this.#failAll(this.#ended);
+      this.#options.notify?.(`lost ${this.#options.name}: waiting for it to come back`);
+      this.#resuming = this.#resume();
     });
     this.#advance();
   }
 
   /** Tries until the time is up. After that, each call gets one more try, and fails quickly. */
   async #resume(): Promise<void> {
-    const { name, reconnectMs = DEFAULT_RECONNECT_MS } = this.#options;
+    const { name, notify, reconnectMs = DEFAULT_RECONNECT_MS } = this.#options;
     const deadlineMs = performance.now() + (this.#gaveUp ? 0 : reconnectMs);
     let failure: unknown;
     do {
@@ -263,6 +272,7 @@ export class ResumingDevice implements BlockDevice {
         await this.#catchUp(link = await this.#options.reconnect());
         this.#gaveUp = false;
         this.#resuming = undefined;
+        notify?.(`${name} is back`);
         return this.#adopt(link);
       } catch (error) {
         failure = error;
@@ -270,7 +280,9 @@ export class ResumingDevice implements BlockDevice {
       }
       if (hasCode(failure, "ESTALE")) {
         const fault = `${name} is back, but its disk is not as we left it (${failure.message})`;
-        this.#end(new SfsError("ESTALE", `${fault}: nothing more is written; open it anew`));
+        const message = `${fault}: nothing more is written; restart the program that uses it`;
+        notify?.(message);
+        this.#end(new SfsError("ESTALE", message));
       }
       if (!this.#ended) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
     } while (!this.#ended && performance.now() < deadlineMs);
@@ -286,6 +298,9 @@ export class ResumingDevice implements BlockDevice {
         "ESTALE",
         `it has ${link.sizeBytes} bytes in sectors of ${link.sectorBytes}`,
       );
+    }
+    if (link.readOnly && !this.readOnly) {
+      throw new SfsError("EROFS", "it has become read-only: start it as it was");
     }
     const changes = [...this.#unflushed];
     const stranger = await this.#witness.findStranger(link, changes);

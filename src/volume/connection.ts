@@ -5,6 +5,7 @@
  * @module
  */
 
+import { whenDiskIsBack } from "../disk/control.ts";
 import type { Inode } from "../formats/format.ts";
 import type { Session } from "./accounts/session.ts";
 import type { Drive, Tenant } from "./drive.ts";
@@ -49,6 +50,9 @@ export class Connection implements Tenant {
   /** Runs a call for anyone. The volume is neither formatted nor closed while it runs. */
   async use<T>(subject: Subject, work: () => Promise<T>): Promise<T> {
     const { drive } = this;
+    // A failed write makes the volume read-only for good, so nothing starts that is bound to fail.
+    const back = this.#closed ? undefined : whenDiskIsBack(drive.device);
+    if (back) await back;
     while (drive.formatting) await drive.formatting;
     this.#calls++;
     try {

@@ -3,6 +3,7 @@
 import { hasCode, SfsError } from "../base/errors.ts";
 import type { BlockDevice } from "../device/device.ts";
 import { MemoryDevice } from "../device/memory.ts";
+import { whenDiskIsBack } from "../disk/control.ts";
 import type { MkfsOptions } from "../formats/format.ts";
 import { FORMAT_TYPES, mkfs, mount } from "../formats/registry.ts";
 import { type FormatType, timestamp } from "../formats/types.ts";
@@ -48,7 +49,7 @@ export class Drive {
   /** The mounted volume, or else a refusal that says how to get one. */
   requireMount(): Mount {
     if (this.mount) return this.mount;
-    throw new Refusal("ENOMEDIUM", `the disk is blank: "f" is needed to format it, or "sfs mkfs"`);
+    throw new Refusal("ENOMEDIUM", `the disk is blank: "f" is needed to format it`);
   }
 
   /** Mounts what the disk holds, if anything. */
@@ -95,9 +96,12 @@ export class Drive {
       check();
       checkSound(this.roll);
       if (isExt || !isLocked(this.roll)) return;
-      throw notPermitted(`the ${type} layout cannot keep root's password: use "sfs mkfs --force"`);
+      throw notPermitted(
+        `the ${type} layout cannot keep root's password: use "sfs mkfs DISK --force"`,
+      );
     };
     checkPossible();
+    await whenDiskIsBack(device);
     // A type that does not fit must be found out while the old volume is still there.
     if (settings.type !== this.mount?.format.info.type) {
       await mkfs(new MemoryDevice(device.sizeBytes, device), { ...settings, blank: true });

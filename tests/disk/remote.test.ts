@@ -12,8 +12,10 @@ import { openDisk } from "../../src/disk/open.ts";
 import { RemoteDisk } from "../../src/disk/remote.ts";
 import { MAX_RETAINED_BYTES } from "../../src/disk/resuming.ts";
 import { type DiskServerOptions, serveDisk } from "../../src/disk/server.ts";
+import { mkfs } from "../../src/formats/registry.ts";
 import { formatAddress } from "../../src/net/address.ts";
-import { connectPeer, pause } from "../net/peer.ts";
+import { openVolume } from "../../src/volume/open.ts";
+import { connectPeer, pause, until } from "../net/peer.ts";
 import { assertFails } from "../support/errors.ts";
 
 const MIB = 2 ** 20;
@@ -178,6 +180,33 @@ Deno.test("a server that stays away gives an error, and what was unflushed is ke
   await using other = await DiskLink.connect(server.address);
   await other.write(MIB / 2, filled(7));
   await assertFails(disk.flush(), "ESTALE", "another client wrote");
+});
+
+Deno.test("a volume refuses calls while its disk is away, and takes them when it is back", async () => {
+  await using server = startServer(4 * MIB);
+  await mkfs(server.image);
+  const said: string[] = [];
+  const notify = (message: string) => said.push(message.replace(server.address, "X"));
+  await using disk = await openDisk(server.address, { reconnectMs: 50, notify });
+  await using volume = await openVolume(disk);
+  await server.crash();
+  await until(() => said.length > 0);
+  await assertFails(volume.writeFile("/early", "x"), "ETIMEDOUT");
+  await assertFails(volume.setPassword("root", "secret"), "ETIMEDOUT");
+  await assertFails(volume.format(), "ETIMEDOUT");
+  {
+    const frozen = Object.assign(new MemoryDevice(4 * MIB), { readOnly: true });
+    await using _readOnly = serveDisk(new Disk(frozen), { listen: server.address });
+    await assertFails(volume.mkdir("/early"), "ETIMEDOUT", "become read-only");
+  }
+  server.restart();
+  await volume.writeFile("/late", "x");
+  await volume.sync();
+  await assertFails(volume.stat("/early"), "ENOENT");
+  assertEquals(said, [
+    "lost the disk server at X: waiting for it to come back",
+    "the disk server at X is back",
+  ]);
 });
 
 Deno.test("a stream of writes is flushed unasked, so that little is retained", async () => {
