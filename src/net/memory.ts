@@ -125,7 +125,7 @@ export class Allowance {
   }
 
   #fitsOwn(capacity: number): boolean {
-    return this.#heldBytes === 0 ||
+    return this.#heldBytes <= GUARANTEED_BYTES ||
       this.#heldBytes + capacity <= this.#shared.limits.bytesPerConnection;
   }
 

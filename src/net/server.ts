@@ -18,6 +18,9 @@ import type { Session } from "./protocol.ts";
 import { READ_BUFFER_BYTES } from "./reader.ts";
 import { sniff } from "./sniff.ts";
 
+/** Longer fields count against a connection's memory, for their decoded copy lives as long. */
+const MAX_FREE_FIELDS_BYTES = 1024;
+
 /** What a server does for its clients. */
 export interface ProtocolService<P extends Protocol> {
   /** If anyone who connects gets in: what would stop that, such as "a token (--token)". */
@@ -150,7 +153,7 @@ class Responder<P extends Protocol> {
       if (route === undefined) {
         throw new SfsError("ENOTSUP", `the ${this.protocol.name} has no call ${code}: upgrade it`);
       }
-      const fields = fieldsBytes > READ_BUFFER_BYTES
+      const fields = fieldsBytes > MAX_FREE_FIELDS_BYTES
         ? await reader.readInto(await hold(fieldsBytes))
         : await reader.read(fieldsBytes);
       unreadBytes = dataBytes;

@@ -19,6 +19,7 @@ const toy = {
     echo: call(1, uint, nothing, (count) => count),
     wait: call(2, nothing, nothing),
     fail: call(3, string, nothing),
+    ponder: call(4, string, nothing),
   },
 };
 
@@ -31,6 +32,7 @@ function startToy(options: Partial<ListenOptions> = {}) {
       handlers: {
         echo: (_, { data, reply }) => reply.fill(0).set(data),
         wait: () => (seen.waiting++, gate.promise),
+        ponder: () => (seen.waiting++, gate.promise),
         fail: (message) => Promise.reject(new SfsError("ENOSPC", message)),
       },
       close: () => void seen.closed++,
@@ -140,6 +142,18 @@ Deno.test("bulk data is bounded across connections, while small requests pass", 
   server.openGate();
   await Promise.all(calls);
   await Promise.all(clients.map((client) => client.close()));
+});
+
+Deno.test("long arguments count against a connection's memory, as data does", async () => {
+  await using server = startToy({ limits: { bytesPerConnection: 64 * 1024 } });
+  await using client = await server.connect();
+  const calls = Array.from({ length: 20 }, () => client.call("ponder", "x".repeat(16_000)));
+  await until(() => server.seen.waiting >= 4);
+  await pause(50);
+  const { waiting } = server.seen;
+  server.openGate();
+  await Promise.all(calls);
+  assertEquals(waiting, 4);
 });
 
 Deno.test("one connection has only so many requests under way", async () => {

@@ -214,8 +214,28 @@ Deno.test("parallel guesses wait in one line, and hanging up does not shorten it
   assertEquals(answers, [false, false, true]);
   assert(performance.now() - start >= 100 + 200);
 
-  const slow = new Doorkeeper(60_000);
+  const slow = new Doorkeeper(60_000, Infinity);
   const outcome = (password: string) =>
     slow.admits(account, password, AbortSignal.timeout(250)).catch(({ name }) => name);
   assertEquals([await outcome("wrong"), await outcome("right")], ["TimeoutError", "TimeoutError"]);
+});
+
+Deno.test("a crowd of wrong guesses is turned away unseen, and a crowd of right ones is not", async () => {
+  const account = { ...ROOT, hash: await hashPassword("right") };
+  const doorkeeper = new Doorkeeper(20, 10);
+  const { signal } = new AbortController();
+  const crowd = (...passwords: string[]) =>
+    Promise.all(
+      passwords.map((each) => doorkeeper.admits(account, each, signal).catch(({ code }) => code)),
+    );
+  assertEquals(await crowd("wrong", "wrong", "right"), [false, "EAGAIN", "EAGAIN"]);
+  assertEquals(await crowd("right", "right", "right"), [true, true, true]);
+});
+
+Deno.test("a guess that is too long to be right does not join the line", async () => {
+  await using local = await fresh({ loginDelayMs: 3_600_000 });
+  await local.root.setPassword("root", "secret");
+  await assertFails(local.root.login("root", "x".repeat(1025)), "EACCES");
+  await assertFails(local.root.login("x".repeat(1025), "secret"), "EACCES");
+  await local.root.login("root", "secret");
 });

@@ -17,7 +17,7 @@ import { checkRoot, notPermitted } from "../permissions.ts";
 import { Refusal } from "../refusal.ts";
 import type { StatEntry, User } from "../types.ts";
 import { checkSound, isLocked } from "./account-file.ts";
-import { checkPassword, hashPassword } from "./passwords.ts";
+import { checkPassword, hashPassword, MAX_PASSWORD_BYTES } from "./passwords.ts";
 import { type Account, ROOT, type Table, userOf } from "./table.ts";
 
 const NAME = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]{0,31}$/u;
@@ -124,6 +124,8 @@ async function prove(connection: Connection, name: string, password: string): Pr
   checkText("a name", name);
   checkText("a password", password);
   checkSound(drive.roll);
+  // Anyone may guess, so what cannot be right must not wait in line and hold memory.
+  if (Math.max(name.length, password.length) > MAX_PASSWORD_BYTES) throw wrongPassword();
   const account = find(drive.roll.table, name);
   const admitted = await drive.doorkeeper.admits(account, password, closing);
   // The password may have been changed while this guess waited in line.

@@ -5,7 +5,8 @@ import { checkText } from "../arguments.ts";
 import { Locks } from "../locks.ts";
 import { Refusal } from "../refusal.ts";
 
-const MAX_PASSWORD_BYTES = 1024;
+/** The longest password. */
+export const MAX_PASSWORD_BYTES = 1024;
 const SALT_BYTES = 16;
 const KEY_BYTES = 32;
 /** N = 2^14, r = 8, p = 1: 16 MiB for each hash. */
