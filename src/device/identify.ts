@@ -54,7 +54,7 @@ export async function notAVolume(device: BlockDevice): Promise<SfsError> {
   if (isZero(head)) {
     return new SfsError(
       "ENOMEDIUM",
-      `the disk is blank: format it with "f" in the shell, or with "sfs mkfs"`,
+      `the disk is blank: format it with "f" in the shell, or with "sfs mkfs DISK"`,
     );
   }
   const [name, advice] =
@@ -65,7 +65,7 @@ export async function notAVolume(device: BlockDevice): Promise<SfsError> {
     "EMEDIUMTYPE",
     name === undefined
       ? `the disk holds no volume that sfs knows: if it held one, try "sfs fsck --repair"; ` +
-        `"sfs mkfs --force" erases it and makes a new one`
+        `"sfs mkfs DISK --force" erases it and makes a new one`
       : `the disk holds ${name}, not a volume that sfs can open; ${advice}`,
   );
 }

@@ -56,7 +56,7 @@ export function geometryFor(
   if (sectors === 0) {
     throw new SfsError(
       "EINVAL",
-      `the image has ${sizeBytes} bytes, less than one sector: make one with "sfs mkfs"`,
+      `the image has ${sizeBytes} bytes, less than one sector: make one with "sfs mkfs IMAGE"`,
     );
   }
   if (cylinders === undefined && sectorsPerCylinder === undefined) {
