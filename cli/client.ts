@@ -3,7 +3,15 @@
 import { isAddress } from "../src/net/address.ts";
 import { requestLines } from "./input.ts";
 import { stopRequested } from "./lifetime.ts";
-import { dialFlags, dialOptions, tokenFlags, tokenOf, volumeFlags } from "./shared-flags.ts";
+import {
+  dialFlags,
+  dialOptions,
+  retryFlags,
+  retryMsOf,
+  tokenFlags,
+  tokenOf,
+  volumeFlags,
+} from "./shared-flags.ts";
 import { runShell, shellFlags } from "./shell.ts";
 import { flag, type FlagValues, subcommand, UsageError } from "./subcommand.ts";
 
@@ -13,9 +21,7 @@ const DISK_SERVER = "7780";
 const flags = {
   ...shellFlags,
   ...volumeFlags,
-  retry: flag.number("SECONDS", "How long to wait for a file server that has gone (default: 10)", {
-    max: 86_400,
-  }),
+  ...retryFlags,
   dialect: flag.choice(["framed", "yesno", "codes"], "Speak a course dialect to another's server"),
   disk: flag.toggle("Talk to a disk server, with I, R c s, W c s LEN DATA and E"),
   random: flag.integer("N", "With --disk: make N random requests, and check what is read"),
@@ -74,7 +80,7 @@ async function onImage(image: string, values: Values): Promise<number> {
 async function onServer(address: string, values: Values): Promise<number> {
   refuse(values, ["partition"], `is for an image: give it to "sfs fs" instead`);
   const { connectVolume } = await import("../src/server/connect.ts");
-  const retryMs = values.retry === undefined ? undefined : values.retry * 1000;
+  const retryMs = retryMsOf(values);
   await using volume = await connectVolume(address, { ...dialOptions(values), retryMs });
   return await runShell(volume, { ...values, reconnect: () => volume.reconnect() });
 }

@@ -6,7 +6,7 @@ import { MountPoint } from "../src/mount/mount-point.ts";
 import { isAddress } from "../src/net/address.ts";
 import type { Volume } from "../src/volume/volume.ts";
 import { stopRequested } from "./lifetime.ts";
-import { dialFlags, dialOptions, volumeFlags } from "./shared-flags.ts";
+import { dialFlags, dialOptions, retryFlags, retryMsOf, volumeFlags } from "./shared-flags.ts";
 import { flag, type FlagValues, subcommand, UsageError } from "./subcommand.ts";
 
 const flags = {
@@ -16,9 +16,7 @@ const flags = {
   ),
   allowOther: flag.toggle("Let this machine's other users in, as far as each file's mode allows"),
   ...volumeFlags,
-  retry: flag.number("SECONDS", "How long to wait for a file server that has gone (default: 10)", {
-    max: 86_400,
-  }),
+  ...retryFlags,
   ...dialFlags,
 };
 
@@ -44,6 +42,7 @@ runs until Ctrl-C or "fusermount3 -u DIR". The image is whole once it has exited
     if (!Deno.env.get("SFS_DEBUG")) Error.stackTraceLimit = 0;
     const point = MountPoint.at(directory);
     await using volume = await (isAddress(source) ? onServer : onImage)(source, values);
+    if (values.user !== undefined) await logIn(volume, values.user);
     const hungUp = new Promise<void>((resolve) => Deno.addSignalListener("SIGHUP", resolve));
     await serveMount(volume, point, {
       source,
@@ -83,22 +82,18 @@ async function onImage(image: string, values: Values): Promise<Volume> {
 }
 
 async function onServer(address: string, values: Values): Promise<Volume> {
-  const { user, retry, partition } = values;
-  if (partition !== undefined) {
+  if (values.partition !== undefined) {
     throw new UsageError(`--partition is for an image: give it to "sfs fs" instead`);
   }
   const { connectVolume } = await import("../src/server/connect.ts");
-  const password = user === undefined ? undefined : await passwordOf(user);
-  const retryMs = retry === undefined ? undefined : retry * 1000;
-  return await connectVolume(address, { ...dialOptions(values), user, password, retryMs });
+  return await connectVolume(address, { ...dialOptions(values), retryMs: retryMsOf(values) });
 }
 
-async function passwordOf(user: string): Promise<string> {
-  const password = Deno.env.get("SFS_PASSWORD");
-  if (password !== undefined) return password;
-  if (!(await import("./input.ts")).hasTerminal()) {
-    throw new UsageError("--user needs a password: set SFS_PASSWORD, or run at a terminal");
-  }
-  using editor = new (await import("./terminal/editor.ts")).Editor();
-  return await editor.readSecret(`Password for ${user}: `);
+async function logIn(volume: Volume, user: string): Promise<void> {
+  const [shell, { hasTerminal }] = [await import("./shell.ts"), await import("./input.ts")];
+  const askSecret = async (prompt: string): Promise<string> => {
+    using editor = new (await import("./terminal/editor.ts")).Editor();
+    return await editor.readSecret(prompt);
+  };
+  await shell.logIn(volume, user, hasTerminal() ? askSecret : undefined);
 }

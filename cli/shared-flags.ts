@@ -29,6 +29,13 @@ export const dialFlags = {
   insecure,
 };
 
+/** For a client of a file server. Read it with {@linkcode retryMsOf}. */
+export const retryFlags = {
+  retry: flag.number("SECONDS", "How long to wait for a file server that has gone (default: 10)", {
+    max: 86_400,
+  }),
+};
+
 /** For either end of a connection to a disk server. Read it with {@linkcode tokenOf}. */
 export const tokenFlags = {
   token: flag.text("TOKEN", "The disk server's secret; SFS_TOKEN keeps it out of the process list"),
@@ -48,6 +55,11 @@ export function listenOptions(
 /** The TLS settings of a client, with the file read. */
 export function dialOptions({ ca, insecure }: FlagValues<typeof dialFlags>): DialOptions {
   return { insecure, ca: ca === undefined ? undefined : readPem(ca) };
+}
+
+/** How long to keep reconnecting, if the user has said. */
+export function retryMsOf({ retry }: FlagValues<typeof retryFlags>): number | undefined {
+  return retry === undefined ? undefined : retry * 1000;
 }
 
 /** The disk server's token, from the flag or else the environment. */

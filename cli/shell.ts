@@ -85,7 +85,8 @@ async function openEditor(stop: AbortSignal): Promise<Editor> {
   return editor;
 }
 
-async function logIn(
+/** Logs in as `--user` says, with the password from the environment or else from `askSecret`. */
+export async function logIn(
   volume: Volume,
   user: string | undefined,
   askSecret?: (prompt: string) => Promise<string>,

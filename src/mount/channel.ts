@@ -26,8 +26,8 @@ const BLOCK_MS = 1;
 
 /** A read that fails with one of these has only found no request. */
 const NO_REQUEST: readonly number[] = [ERRNO.EAGAIN, ERRNO.EINTR, ERRNO.ENOENT];
-/** A reply that fails with one of these is no longer awaited. */
-const NO_LISTENER: readonly number[] = [ERRNO.ENOENT, ERRNO.ENODEV];
+/** A reply that fails with one of these is no longer awaited, or has failed only its own request. */
+const REPLY_DROPPED: readonly number[] = [ERRNO.ENOENT, ERRNO.ENODEV, ERRNO.EINVAL];
 
 /** The connection to the kernel. */
 export class Channel {
@@ -71,7 +71,7 @@ export class Channel {
   /** Sends a sealed reply or notice. */
   send({ output, length }: Message): void {
     const errno = -this.#device.write(output, length);
-    if (errno > 0 && !NO_LISTENER.includes(errno)) this.#fail(refused("write to", errno));
+    if (errno > 0 && !REPLY_DROPPED.includes(errno)) this.#fail(refused("write to", errno));
   }
 
   /** The next request, if one is there or comes soon. */

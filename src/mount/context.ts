@@ -16,7 +16,8 @@ const SECTOR_BYTES = 512;
 export interface OpenFile {
   readonly node: Node;
   readonly handle: FileHandle;
-  readonly appends: boolean;
+  /** Those of open(2). */
+  readonly flags: number;
   /** Whether it bypasses the kernel's cache. */
   readonly uncached: boolean;
 }
@@ -32,8 +33,8 @@ export interface Context {
   /** How long the kernel may go by a name, its absence, or a file's attributes. */
   readonly cacheSeconds: number;
   readonly kernelChecksPermissions: boolean;
-  /** Whether the kernel can map a file that bypasses its cache. Known from INIT on. */
-  mapsUncachedFiles: boolean;
+  /** The features that both sides have, from INIT on. */
+  agreed: { readonly flags: number; readonly flags2: number };
   /** Tells the kernel that a file's attributes have changed behind its back. */
   expireAttributes(node: Node): void;
 }

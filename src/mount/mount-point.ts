@@ -69,17 +69,17 @@ export class MountPoint {
   }
 
   /**
-   * Unmounts, unless someone else has, and says whether a program was still using the mount. The
+   * Unmounts, unless someone else has, and gives false if a program was still using the mount. The
    * caller goes on answering requests meanwhile, because the kernel writes its dirty pages back.
    */
-  async detach(): Promise<{ wasInUse: boolean }> {
+  async detach(): Promise<boolean> {
     const isOurs = (): boolean => mountIdAt(this.path) === this.#mountId;
     if (isOurs()) await this.#run("fusermount3", ["-u"]);
-    if (!isOurs()) return { wasInUse: false };
+    if (!isOurs()) return true;
     await this.#run("sync", ["-f"]);
     const complaint = await this.#run("fusermount3", ["-uz"]);
     if (isOurs()) throw new SfsError("EBUSY", `cannot unmount ${this.path}: ${complaint}`);
-    return { wasInUse: true };
+    return false;
   }
 
   /** Runs a program on the directory, and gives its complaint if it fails. */

@@ -56,19 +56,29 @@ export async function serveMount(
     listings: new Handles(),
     cacheSeconds: volume.remote ? 0 : IMAGE_CACHE_SECONDS,
     kernelChecksPermissions: allowOther,
-    mapsUncachedFiles: false,
+    agreed: { flags: 0, flags2: 0 },
     expireAttributes: (node) => channel.send(expiryOf(node)),
   };
   const dispatcher = new Dispatcher(context, channel, notify);
   const served = channel.serve((request) => dispatcher.answer(request));
-  try {
-    await Promise.race([served, dispatcher.greeted.then(ready).then(() => stop)]);
-  } finally {
-    const { wasInUse } = await point.detach().finally(() => {
+  const end = async (): Promise<void> => {
+    try {
+      if (!await point.detach()) {
+        notify(`${point.path} was still in use: those programs get errors`);
+      }
+    } finally {
       channel.stop();
-      return served;
-    });
-    if (wasInUse) notify(`${point.path} was still in use: those programs now get errors`);
+    }
+  };
+  try {
+    // After someone else's unmount there is nothing to end, and the directory may be mounted anew.
+    const stopped = dispatcher.greeted.then(ready).then(() => stop).then(() => true);
+    if (await Promise.race([served, stopped])) await end();
+  } catch (error) {
+    await end().catch(() => {});
+    throw error;
+  } finally {
+    await served;
   }
 }
 

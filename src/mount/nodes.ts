@@ -22,6 +22,8 @@ export class Node {
   readonly inode: number;
   readonly generation: number;
   readonly type: Stat["type"];
+  /** A crash can take a generation back, so that a later file gets the same. */
+  readonly bornMs: number;
   /** The mode that the kernel was last told. */
   mode: number;
   lookups = 0;
@@ -36,6 +38,7 @@ export class Node {
     this.inode = stat.inode;
     this.generation = stat.generation;
     this.type = stat.type;
+    this.bornMs = bornMsOf(stat);
     this.mode = stat.mode;
   }
 
@@ -45,8 +48,9 @@ export class Node {
   }
 
   /** Whether these are the attributes of this very file. */
-  is({ inode, generation, type }: Stat): boolean {
-    return inode === this.inode && generation === this.generation && type === this.type;
+  is(stat: Stat): boolean {
+    return stat.inode === this.inode && stat.generation === this.generation &&
+      stat.type === this.type && bornMsOf(stat) === this.bornMs;
   }
 }
 
@@ -72,12 +76,9 @@ export class Nodes {
     let node = this.#byInode.get(stat.inode);
     if (node?.is(stat)) this.moved(stat, parent, name);
     else {
-      const usurped = node;
+      const deadHolds = node ? this.#remove(node) : 0;
       node = new Node(++this.#lastId, stat, parent, name);
-      if (usurped) {
-        this.#byId.delete(usurped.id);
-        node.holds = usurped.holds; // The volume counts them by the inode's number.
-      }
+      node.holds = deadHolds; // The volume counts them by the inode's number.
       this.#byId.set(node.id, node);
       this.#byInode.set(node.inode, node);
     }
@@ -96,9 +97,7 @@ export class Nodes {
   forget(id: number, lookups: number): Promise<void> | undefined {
     const node = this.#byId.get(id);
     if (node === undefined || id === ROOT_NODE_ID || (node.lookups -= lookups) > 0) return;
-    this.#byId.delete(id);
-    this.#byInode.delete(node.inode);
-    return this.volume.release(node.inode, node.holds);
+    return this.volume.release(node.inode, this.#remove(node));
   }
 
   /** Holds a node anew after a reconnection, if it is still where it was last seen. */
@@ -111,17 +110,22 @@ export class Nodes {
     }
     const stat = await this.volume.stat(names.reverse().join("/"), { follow: false, hold: true })
       .catch((error) => Promise.reject(hasCode(error, "ENOENT", "ENOTDIR") ? gone() : error));
-    if (node.is(stat) && this.#byId.has(id)) return void node.holds++;
-    // That hold is now the only live one on its number, and `release` gives back dead ones first.
-    const other = this.#byInode.get(stat.inode);
-    if (other && !other.is(stat)) {
-      this.#byId.delete(other.id);
-      this.#byInode.delete(other.inode);
-      await this.volume.release(stat.inode, other.holds + 1);
-    } else if (other) other.holds++;
-    else await this.volume.release(stat.inode);
-    throw gone();
+    const found = this.#byInode.get(stat.inode);
+    if (found?.is(stat)) found.holds++;
+    else await this.volume.release(stat.inode, 1 + (found ? this.#remove(found) : 0));
+    if (!this.#byId.has(id) || found !== node) throw gone();
   }
+
+  /** Drops a node, and gives the count of its holds, which are now the caller's. */
+  #remove({ id, inode, holds }: Node): number {
+    this.#byId.delete(id);
+    this.#byInode.delete(inode);
+    return holds;
+  }
+}
+
+function bornMsOf({ birthtime }: Stat): number {
+  return birthtime ? birthtime.seconds * 1000 + birthtime.nanoseconds / 1e6 : 0;
 }
 
 function gone(): SfsError {

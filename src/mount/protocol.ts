@@ -67,6 +67,7 @@ export const INIT = {
   MAX_PAGES: 1 << 22,
   CACHE_SYMLINKS: 1 << 23,
   HANDLE_KILLPRIV_V2: 1 << 28,
+  SETXATTR_EXT: 1 << 29,
   INIT_EXT: 1 << 30,
 };
 /** The same, in `flags2`. */
@@ -88,6 +89,7 @@ export const FATTR = {
 
 export const FOPEN = { DIRECT_IO: 1 << 0, KEEP_CACHE: 1 << 1 };
 export const WRITE_KILL_SUIDGID = 1 << 2;
+export const SETXATTR_ACL_KILL_SGID = 1 << 0;
 export const NOTIFY_INVAL_INODE = 2;
 
 /** The flags of open(2). */
@@ -219,6 +221,8 @@ export const LseekOut = part(8, { offset: u64(0) });
 export const Dirent = part(24, { ino: u64(0), off: u64(8), namelen: u32(16), type: u32(20) });
 
 export const SetxattrIn = part(8, { size: u32(0), flags: u32(4) });
+/** The rest of it, with `SETXATTR_EXT`. */
+export const SetxattrExtIn = part(8, { setxattr_flags: u32(0) });
 /** The argument of GETXATTR and LISTXATTR, and their result when that is 0. */
 export const XattrSize = part(8, { size: u32(0) });
 

@@ -56,6 +56,12 @@ static void unlinked_while_open(void) {
   FAILS(openat(directory, "file", O_CREAT | O_WRONLY, 0644), ENOENT);
 }
 
+static void truncating(void) {
+  int fd = make("cut", "abc");
+  CHECK(truncate("cut", 2) == 0 && holds(fd, "ab"));
+  CHECK(open("cut", O_RDONLY | O_TRUNC) >= 0 && holds(fd, ""));
+}
+
 static void mapping(void) {
   close(make("mapped", "...."));
   int fd = open("mapped", O_RDWR | O_APPEND);
@@ -166,6 +172,7 @@ static void listing_under_change(void) {
 int main(void) {
   renaming();
   unlinked_while_open();
+  truncating();
   mapping();
   following_a_writer();
   holes();

@@ -92,19 +92,25 @@ testWith(
     await using closed = await mounted(image.path);
     const outcome = await closed.as(ALICE, "").catch((error) => error.message);
     assert(outcome.includes("Permission denied"), outcome);
+    assertEquals(
+      await closed.sh("touch acl; setfacl -m u::rwx,u:5:r acl; stat -c %a acl"),
+      "744\n",
+    );
     await closed.unmount();
 
     await using mount = await mounted(image.path, ["--allow-other"]);
     await mount.sh(`
       mkdir -m 1777 tmp; mkdir -m 2777 team; chgrp 500 team
       mkdir shared; setfacl -m u:${ALICE}:rwx,d:u:${BOB}:rw,d:o::- shared
-      install -m 6777 /dev/null tmp/written; install -m 6777 /dev/null tmp/cut`);
+      for name in written cut grown; do install -m 6777 /dev/null tmp/$name; done
+      install -m 2644 -o ${ALICE} /dev/null tmp/granted`);
     await mount.as(
       ALICE,
       `fails "Permission denied" touch file
       mkdir team/sub; echo a >shared/file; (umask 077; echo a >tmp/private)
-      echo a >>tmp/written; truncate -s 1 tmp/cut
-      test "$(stat -c %a tmp/written tmp/cut | xargs)" = "777 777"
+      echo a >>tmp/written; truncate -s 1 tmp/cut; fallocate -l 1 tmp/grown
+      setfacl -m g::rx,u:${BOB}:r tmp/granted
+      test "$(stat -c %a tmp/{written,cut,grown,granted} | xargs)" = "777 777 777 654"
       test "$(stat -c %a:%u:%g team/sub tmp/private | xargs)" = "2755:${ALICE}:500 600:${ALICE}:${ALICE}"`,
     );
     await mount.as(

@@ -3,11 +3,12 @@
 import { SfsError } from "../../base/errors.ts";
 import { encodeName } from "../../base/names.ts";
 import type { Timestamp } from "../../formats/types.ts";
+import { ACCESS_ACL } from "../../volume/acl.ts";
 import { GROUP_EXECUTE, SET_GID, SET_UID } from "../../volume/permissions.ts";
 import { type Context, type Handler, putAttributes } from "../context.ts";
 import type { Node } from "../nodes.ts";
 import * as fuse from "../protocol.ts";
-import { FATTR } from "../protocol.ts";
+import { FATTR, O } from "../protocol.ts";
 import type { Request } from "../request.ts";
 
 const ITSELF = { follow: false };
@@ -24,8 +25,9 @@ export const SETATTR: Handler = async (context, request) => {
   const wanted = request.take(fuse.SetattrIn);
   let { valid } = wanted;
   if (valid & FATTR.SIZE) {
-    // Through an open file it needs no permission: the mode may have changed since.
-    if (valid & FATTR.FH) await files.get(wanted.fh).handle.truncate(wanted.size);
+    // Through a file that is open for writing it needs no permission: the mode may have changed since.
+    const file = valid & FATTR.FH ? files.get(wanted.fh) : undefined;
+    if (file && (file.flags & O.ACCMODE) !== O.RDONLY) await file.handle.truncate(wanted.size);
     else await volume.truncate(node.path(), wanted.size);
     if (valid & FATTR.KILL_SUIDGID) await dropSetIds(context, request, node);
     if (valid & FATTR.MTIME_NOW) valid &= ~FATTR.MTIME;
@@ -62,14 +64,23 @@ export const LISTXATTR: Handler = async ({ volume, nodes }, request) => {
   putSized(request, request.take(fuse.XattrSize).size, list);
 };
 
-export const SETXATTR: Handler = ({ volume, nodes }, request) => {
+export const SETXATTR: Handler = async (context, request) => {
+  const { volume, nodes, agreed } = context;
   const { size, flags } = request.take(fuse.SetxattrIn);
+  const more = agreed.flags & fuse.INIT.SETXATTR_EXT ? request.take(fuse.SetxattrExtIn) : undefined;
   if (flags >= ONLY_BY_FLAGS.length) {
     throw new SfsError("EINVAL", "the flags contradict each other");
   }
-  const path = nodes.get(request.header.nodeid).path();
-  const options = { ...ITSELF, only: ONLY_BY_FLAGS[flags] };
-  return volume.setXattr(path, request.takeName(), request.takeBytes(size), options);
+  const node = nodes.get(request.header.nodeid);
+  const path = node.path();
+  const [name, value] = [request.takeName(), request.takeBytes(size)];
+  await volume.setXattr(path, name, value, { ...ITSELF, only: ONLY_BY_FLAGS[flags] });
+  if (name !== ACCESS_ACL) return;
+  context.expireAttributes(node); // The ACL has set the mode too.
+  if (!more || !(more.setxattr_flags & fuse.SETXATTR_ACL_KILL_SGID)) return;
+  // As with chmod, one who is not in the file's group cannot leave it set-group-id.
+  const { mode } = await volume.stat(path);
+  if (mode & SET_GID) await volume.setAttributes(path, { mode: mode & ~SET_GID });
 };
 
 export const REMOVEXATTR: Handler = ({ volume, nodes }, request) =>

@@ -44,7 +44,8 @@ export const CREATE: Handler = async (context, request) => {
   }
   const node = putEntry(context, request, parent, name, handle.opened);
   // Caching what is only written costs a copy, and a request for the file's capabilities.
-  const uncached = (flags & O.ACCMODE) === O.WRONLY && context.mapsUncachedFiles;
+  const uncached = (flags & O.ACCMODE) === O.WRONLY &&
+    (context.agreed.flags2 & fuse.INIT2.DIRECT_IO_ALLOW_MMAP) !== 0;
   putOpenFile(context, request, node, handle, flags, uncached);
 };
 
@@ -56,10 +57,11 @@ export const READ: Handler = async ({ files }, request) => {
 
 export const WRITE: Handler = async (context, request) => {
   const { fh, offset, size, write_flags, flags } = request.take(fuse.WriteIn);
-  const { node, handle, appends, uncached } = context.files.get(fh);
+  const file = context.files.get(fh);
+  const { node, handle, uncached } = file;
   const data = request.takeBytes(size);
   if (write_flags & fuse.WRITE_KILL_SUIDGID) await dropSetIds(context, request, node);
-  if (!appends || flags & O.APPEND) await handle.write(offset, data);
+  if (flags & O.APPEND || !(file.flags & O.APPEND)) await handle.write(offset, data);
   else await writeInPlace(context, node, (handle) => handle.write(offset, data));
   if (uncached && flags & O.DSYNC) await context.volume.sync(); // Otherwise an FSYNC follows.
   request.put(fuse.WriteOut).size = size;
@@ -86,7 +88,7 @@ export const LSEEK: Handler = async ({ files }, request) => {
 /** The volume cannot set blocks aside unwritten, so the holes in the range are filled with zeros. */
 export const FALLOCATE: Handler = async (context, request) => {
   const { fh, offset, length, mode } = request.take(fuse.FallocateIn);
-  const { node, handle, appends } = context.files.get(fh);
+  const { node, handle, flags } = context.files.get(fh);
   const end = offset + length;
   if (mode !== 0) throw new SfsError("ENOTSUP", "only plain allocation is supported");
   if (end > context.info.maxFileBytes) throw new SfsError("EFBIG", "the file would be too large");
@@ -94,8 +96,9 @@ export const FALLOCATE: Handler = async (context, request) => {
   if (length - (await handle.stat()).allocatedBytes > freeBlocks * blockBytes) {
     throw new SfsError("ENOSPC", "the volume has too little room");
   }
+  if (request.header.uid !== 0) await dropSetIds(context, request, node);
   const fill = (handle: FileHandle): Promise<void> => fillHoles(handle, offset, end);
-  await (appends ? writeInPlace(context, node, fill) : fill(handle));
+  await (flags & O.APPEND ? writeInPlace(context, node, fill) : fill(handle));
 };
 
 /** The volume appends by itself, so that the appends of two mounts do not overwrite each other. */
@@ -113,7 +116,7 @@ function putOpenFile(
   uncached: boolean,
 ): void {
   const opened = request.put(fuse.OpenOut);
-  opened.fh = files.add({ node, handle, appends: !!(flags & O.APPEND), uncached });
+  opened.fh = files.add({ node, handle, flags, uncached });
   if (uncached) {
     opened.open_flags = FOPEN.DIRECT_IO;
     node.uncachedFiles++;

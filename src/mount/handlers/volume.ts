@@ -12,7 +12,7 @@ const PAGE_BYTES = 4096;
  * locks itself. Its write-back cache would report a full disk late, and add requests to every close.
  */
 const WANTED = CAN.ASYNC_READ | CAN.BIG_WRITES | CAN.MAX_PAGES | CAN.PARALLEL_DIROPS |
-  CAN.DO_READDIRPLUS | CAN.READDIRPLUS_AUTO | CAN.CACHE_SYMLINKS | CAN.INIT_EXT |
+  CAN.DO_READDIRPLUS | CAN.READDIRPLUS_AUTO | CAN.CACHE_SYMLINKS | CAN.INIT_EXT | CAN.SETXATTR_EXT |
   CAN.DONT_MASK | // A default ACL overrides the umask.
   CAN.HANDLE_KILLPRIV_V2; // Or every write would be preceded by a GETXATTR.
 
@@ -33,7 +33,7 @@ export const INIT: Handler = (context, request) => {
   agreed.max_write = fuse.MAX_TRANSFER_BYTES;
   agreed.max_pages = fuse.MAX_TRANSFER_BYTES / PAGE_BYTES;
   agreed.time_gran = 1;
-  context.mapsUncachedFiles = agreed.flags2 !== 0;
+  context.agreed = { flags: agreed.flags, flags2: agreed.flags2 };
 };
 
 export const STATFS: Handler = async ({ volume }, request) => {
