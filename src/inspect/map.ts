@@ -15,6 +15,7 @@ import {
 const DEFAULT_CELLS = 1024;
 const MAX_CELLS = 65_536;
 const DEFAULT_INODES = 100_000;
+const SMALL_CELL_BLOCKS = 64;
 /** The kinds that are worked out from the others, and from the bitmaps. */
 const FILLERS: readonly MapKind[] = ["data", "free"];
 
@@ -84,11 +85,17 @@ function settle(counted: Cell, blocks: number): Cell {
   return blocks > 0 ? { ...cell, data: blocks } : cell;
 }
 
-/** The kind to show a cell as. A structure wins over data, or most would be too small to see. */
+/**
+ * The kind to show a cell as. In a small cell any structure wins, or most could never be seen. In a
+ * large one it needs an eighth, or a large empty volume would look like nothing but inode tables.
+ */
 export function mainKind(cell: Cell): MapKind {
   const present = MAP_KINDS.filter((kind) => cell[kind] !== undefined);
   const structures = present.filter((kind) => !FILLERS.includes(kind));
-  if (structures.length === 0 || structures[0] === "superblock") return present[0];
+  const sum = (kinds: MapKind[]): number => kinds.reduce((all, kind) => all + cell[kind]!, 0);
+  const needed = sum(present) <= SMALL_CELL_BLOCKS ? 1 : sum(present) / 8;
+  if (sum(structures) < needed) return cell.data === undefined ? "free" : "data";
+  if (structures[0] === "superblock") return "superblock";
   return structures.reduce((most, kind) => cell[kind]! > cell[most]! ? kind : most);
 }
 

@@ -31,7 +31,7 @@ export interface Reader {
   read(block: number): Promise<Uint8Array>;
   /** The structures that the volume keeps for itself. */
   regions(): Iterable<Stretch>;
-  /** The blocks of each other inode that is in use, an inode at a time. */
+  /** The other blocks of each inode that is in use, an inode at a time. */
   holdings(): AsyncIterable<Stretch[]>;
   /** What the bitmaps mark as free, in order, for each bitmap block that has bits in the range. */
   freeRuns(range: Run): AsyncIterable<Run[]>;

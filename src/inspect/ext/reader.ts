@@ -94,8 +94,10 @@ export class ExtReader implements Reader {
       for await (const batch of survey.inodes(descriptor, end)) {
         for (const inode of batch) {
           const isInUse = inode.i_links_count > 0 || bits.has((inode.number - 1) % inodesPerGroup);
-          if (!isInUse || inode.number === superblock.s_journal_inum) continue;
-          yield await holdingsOf(survey, inode, mayEnter);
+          if (!isInUse) continue;
+          const stretches = await holdingsOf(survey, inode, mayEnter);
+          const isJournal = inode.number === superblock.s_journal_inum; // Its data is a region.
+          yield isJournal ? stretches.filter(({ kind }) => kind !== "data") : stretches;
         }
       }
     }
