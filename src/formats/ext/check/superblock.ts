@@ -70,6 +70,7 @@ export function checkSuperblock(round: Round, { group, fault }: FoundSuperblock)
     findings.add(`${where} has 64bit without extent`, "turn extent on");
     setFeature(superblock, "extent");
   }
+  if (!geometry.has("orphan_file")) expectEqual("s_orphan_file_inum", 0);
   if (!geometry.has("resize_inode")) expectEqual("s_reserved_gdt_blocks", 0);
   const { s_feature_compat: a, s_feature_incompat: b, s_feature_ro_compat: c } = superblock;
   if (superblock.s_rev_level === 0 && (a | b | c) !== 0) {

@@ -22,6 +22,8 @@ import type { SurveyedInode } from "./inode.ts";
 import type { Survey } from "./survey.ts";
 
 const END_OF_FILE = 2 ** 32;
+/** Pointers to neighbouring blocks are rarely chance, so each outweighs this many wild ones. */
+const NEIGHBOUR_WEIGHT = 8;
 
 /** What is left of a map. Every block in it lies within the volume. */
 export interface SurveyedMap {
@@ -148,9 +150,11 @@ class MapWalk {
     const { geometry } = this.survey;
     const perBlock = geometry.blockBytes / 4;
     let balance = 0;
-    for (let at = 0; at < view.byteLength; at += 4) {
+    for (let at = 0, before = 0; at < view.byteLength; at += 4) {
       const pointer = view.getUint32(at, true);
-      if (pointer !== 0) balance += geometry.contains(pointer) ? 1 : -1;
+      const weight = pointer === before + 1 ? NEIGHBOUR_WEIGHT : 1;
+      if (pointer !== 0) balance += geometry.contains(pointer) ? weight : -1;
+      before = pointer;
     }
     if (balance < 0) {
       // The few words that happen to be block numbers would lead into other files.

@@ -23,7 +23,7 @@ export const OUTCOMES = {
 const EXCEPTIONS = [
   /^Superblock last (mount|write) time[^?]*is in the future\.\s+(Fix\? no|\(by less than a day.*)$/gm,
   /^Timestamp\(s\) on inode \d+ beyond 2310-04-04 are likely pre-1970\.\sFix\? no$/gm,
-  /has unsupported feature\(s\): ((FEATURE_C\d+|lazy_bg|snapshot_bitmap) ?)+\n.*/gs,
+  /has unsupported feature\(s\): ((FEATURE_[CR]\d+|lazy_bg|snapshot_bitmap|replica) ?)+\n.*/gs,
 ];
 
 function isExcepted(complaints: string[]): boolean {

@@ -53,6 +53,7 @@ const CAUSES: [variant: string, commands: string, message: RegExp][] = [
     "ssv free_inodes_count 7",
     /^the superblock in block 1 counts 7 free inodes, but there are \d+/,
   ],
+  ["ext4", "ssv orphan_file_inum 12", /s_orphan_file_inum cannot be 12/],
   ["ext4", "ssv state 3", /marked as having errors/],
   ["ext4", "ssv last_orphan 120", /names inode 120, which cannot be one/],
   ["ext4", "set_bg 1 checksum 1", /descriptor of group 1 in block 2: wrong checksum/],
