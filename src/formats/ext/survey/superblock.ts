@@ -1,6 +1,6 @@
 /** Finds a superblock to go by: the first, or else one of its backups. @module */
 
-import { hasCode, type SfsError } from "../../../base/errors.ts";
+import { hasCode, SfsError } from "../../../base/errors.ts";
 import { viewOf } from "../../../base/layout.ts";
 import { type BlockDevice, readBytes } from "../../../device/device.ts";
 import { identify, notAVolume } from "../../../device/identify.ts";
@@ -52,7 +52,12 @@ export async function findSuperblock(device: BlockDevice): Promise<FoundSuperblo
     const geometry = await geometryFrom(device, () => Promise.resolve(guess));
     if (geometry instanceof Geometry) return { geometry, group: 0, fault };
   }
-  throw hasMagic ? first : await notAVolume(device);
+  if (!hasMagic) throw await notAVolume(device);
+  if (fault === first.message) throw first; // It has advice of its own.
+  throw new SfsError(
+    "EUCLEAN",
+    `${fault}, and there is no backup of it: restore the image from a copy`,
+  );
 }
 
 /** The words of an error about damage, without the advice to run a check. */

@@ -138,6 +138,16 @@ Deno.test("a disk with no volume is refused for what it is, whatever backups are
   await assertFails(fsck(device, { repair: true }), "EMEDIUMTYPE", "XFS");
 });
 
+Deno.test("a ruined superblock with no backup is refused, without advice to run a check", async () => {
+  const device = await newDisk(2 * MIB);
+  device.zeroNow(1024, 48);
+  await assertFails(
+    fsck(device, { repair: true }),
+    "EUCLEAN",
+    /block \d: wrong checksum, and there is no backup/,
+  );
+});
+
 Deno.test("a truncated image, and a repair of a read-only disk, are refused", async () => {
   const device = await newDisk(2 * MIB);
   await assertFails(fsck(device.clone({ readOnly: true }), { repair: true }), "EROFS");
