@@ -1,20 +1,19 @@
 /**
  * The only path from a mounted volume to its device. It speaks in blocks, counts and reports every
- * request, and remembers a failed write: after one, nothing more is written.
+ * request, and remembers a failed write: after one, nothing more is written, and the blocks that
+ * missed their write cannot be read, since they may still hold another file's bytes.
  *
  * @module
  */
 
 import { messageOf, SfsError } from "../base/errors.ts";
 import type { BlockDevice } from "../device/device.ts";
-import type { BlockImage } from "./block.ts";
+import { type BlockImage, overlap, type Run } from "./block.ts";
 import type { BlockEvent, BlockKind } from "./events.ts";
 
 const MAX_MERGED_BYTES = 1024 * 1024;
 
-interface PendingRead {
-  readonly start: number;
-  readonly end: number;
+interface PendingRead extends Run {
   overtaken: boolean;
 }
 
@@ -28,6 +27,7 @@ export class BlockIo {
   failure: SfsError | undefined;
   readonly #reads = new Set<PendingRead>();
   readonly #writes = new Set<Promise<void>>();
+  readonly #unwritten: Run[] = [];
   #spareBuffer: Uint8Array | undefined;
 
   constructor(readonly device: BlockDevice, readonly blockBytes: number) {
@@ -44,32 +44,40 @@ export class BlockIo {
     this.counters.reads++;
     this.#report("read", start, into, kind, owner);
     this.device.readNow!(start * this.blockBytes, into);
+    if (this.failure) this.#checkWritten({ start, count: into.length / this.blockBytes });
   }
 
   /** Reads whole blocks. False means that a write overtook the read: the bytes are out of date. */
   async read(start: number, into: Uint8Array, kind: BlockKind, owner = 0): Promise<boolean> {
     this.counters.reads++;
     this.#report("read", start, into, kind, owner);
-    const read = { start, end: start + into.length / this.blockBytes, overtaken: false };
+    const read = { start, count: into.length / this.blockBytes, overtaken: false };
     this.#reads.add(read);
     try {
       await this.device.read(start * this.blockBytes, into);
     } finally {
       this.#reads.delete(read);
     }
+    this.#checkWritten(read);
     return !read.overtaken;
   }
 
   /** Writes whole blocks. */
   write(start: number, bytes: Uint8Array, kind: BlockKind, owner = 0): Promise<void> {
-    if (this.failure) return Promise.reject(this.failure);
+    const run = { start, count: bytes.length / this.blockBytes };
+    if (this.failure) {
+      this.#unwritten.push(run);
+      return Promise.reject(this.failure);
+    }
     this.counters.writes++;
     this.#report("write", start, bytes, kind, owner);
-    const end = start + bytes.length / this.blockBytes;
-    for (const read of this.#reads) read.overtaken ||= read.start < end && start < read.end;
+    for (const read of this.#reads) read.overtaken ||= overlap(read, run);
     const write: Promise<void> = this.device.write(start * this.blockBytes, bytes).then(
       () => void this.#writes.delete(write),
-      (error) => this.#fail(`writing block ${start}`, error),
+      (error) => {
+        this.#unwritten.push(run);
+        this.#fail(`writing block ${start}`, error);
+      },
     );
     this.#writes.add(write);
     return write;
@@ -104,6 +112,13 @@ export class BlockIo {
     this.counters.flushes++;
     this.observer?.({ action: "flush", block: 0, count: 0 });
     await this.device.flush().catch((error) => this.#fail("a flush", error));
+  }
+
+  #checkWritten(run: Run): void {
+    const lost = this.#unwritten.find((unwritten) => overlap(unwritten, run));
+    if (lost === undefined) return;
+    const block = Math.max(lost.start, run.start);
+    throw new SfsError("EIO", `block ${block} was never written: ${this.failure!.message}`);
   }
 
   #borrowBuffer(lengthBytes: number): Uint8Array {

@@ -44,3 +44,8 @@ export interface Run {
   readonly start: number;
   readonly count: number;
 }
+
+/** Whether two runs have a block in common. */
+export function overlap(a: Run, b: Run): boolean {
+  return a.start < b.start + b.count && b.start < a.start + a.count;
+}

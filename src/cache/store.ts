@@ -32,6 +32,8 @@ class Batch {
   readonly blocks = new Set<Block>();
   readonly freed: Run[] = [];
   transactions = 0;
+  /** When it has to be committed, by `performance.now()`. */
+  dueMs = Infinity;
   /** Set once someone has asked for the commit. */
   committed: Promise<void> | undefined;
 
@@ -45,7 +47,7 @@ export class Store implements TransactionContext {
   readonly spareBuffers: Uint8Array[] = [];
   readonly stepBlocks = STEP_BLOCKS;
   log: Log;
-  /** Runs once, before the first transaction that may change something. */
+  /** Runs before the first transaction that may change something: again, only if it failed. */
   beforeFirstChange: (() => Promise<void>) | undefined;
   /** Whether a transaction has found the volume damaged. */
   metDamage = false;
@@ -110,12 +112,15 @@ export class Store implements TransactionContext {
     if (this.beforeFirstChange === undefined || this.readOnlyReason !== undefined) {
       return this.#run(work, true);
     }
-    this.#preparing ??= this.beforeFirstChange().then(() => this.beforeFirstChange = undefined);
+    this.#preparing ??= this.beforeFirstChange()
+      .then(() => this.beforeFirstChange = undefined)
+      .finally(() => this.#preparing = undefined);
     return this.#preparing.then(() => this.#run(work, true));
   }
 
   /** Commits everything, and waits until the log has no more to do. */
   async idle(): Promise<void> {
+    await this.#preparing?.catch(() => {}); // Its own caller hears of a failure.
     await this.sync();
     await this.#logIdle;
   }
@@ -149,15 +154,11 @@ export class Store implements TransactionContext {
     return batch.committed;
   }
 
-  /** Makes everything durable in its home location, leaving the log empty. */
-  async checkpoint(): Promise<void> {
-    await this.sync();
-    await this.#enqueue(() => this.#checkpoint());
-  }
-
   async #run<T>(work: (tx: Transaction) => T, writable: boolean, always = false): Promise<T> {
     const missed: Block[] = [];
     try {
+      // On a device that never waits, calls can follow each other with no turn for the timer.
+      if (this.#batchIsOverdue()) await this.sync().catch(() => {});
       while (true) {
         while (writable && this.#batchIsFull()) await this.sync();
         if (writable && !always) this.#checkWritable();
@@ -264,13 +265,10 @@ export class Store implements TransactionContext {
 
   async #checkpointIfCrowded(): Promise<void> {
     const { log, cache } = this;
-    if (log.crowded || log.waitingBlocks > cache.capacityBlocks / 4) await this.#checkpoint();
-  }
-
-  async #checkpoint(): Promise<void> {
-    if (this.log.atomic) this.#counters.checkpoints++;
-    await this.log.checkpoint();
-    this.cache.homeBatch = this.durableBatch;
+    if (!log.crowded && log.waitingBlocks <= cache.capacityBlocks / 4) return;
+    this.#counters.checkpoints++;
+    await log.checkpoint();
+    cache.homeBatch = this.durableBatch;
   }
 
   #enqueue(job: () => Promise<void>): Promise<void> {
@@ -280,8 +278,14 @@ export class Store implements TransactionContext {
   }
 
   #commitLater(): void {
+    this.#batch.dueMs = performance.now() + COMMIT_DELAY_MS;
     this.#timer = setTimeout(() => this.sync().catch(() => {}), COMMIT_DELAY_MS);
     Deno.unrefTimer(this.#timer);
+  }
+
+  #batchIsOverdue(): boolean {
+    const { committed, dueMs } = this.#batch;
+    return committed === undefined && performance.now() >= dueMs;
   }
 
   #batchIsFull(): boolean {

@@ -6,7 +6,7 @@
  */
 
 import { corrupt, SfsError } from "../base/errors.ts";
-import type { Block, Guard, Run } from "./block.ts";
+import { type Block, type Guard, overlap, type Run } from "./block.ts";
 import type { BlockCache } from "./cache.ts";
 import type { BlockKind } from "./events.ts";
 import type { DataWrite } from "./file-data.ts";
@@ -46,6 +46,8 @@ export class Transaction {
   /** The blocks that it looked at, once each. */
   readonly seen: Block[] = [];
   discards: Run[] = [];
+  /** Whether it may allocate the blocks that a volume keeps back from ordinary users. */
+  mayUseReserve = true;
   readonly #context: TransactionContext;
   #undoActions: (() => void)[] | undefined;
 
@@ -113,6 +115,14 @@ export class Transaction {
 
   /** Writes file data, filling a short last block with zeros. `bytes` is not copied. */
   writeData(start: number, bytes: Uint8Array, owner: number): void {
+    const run = { start, count: Math.ceil(bytes.length / this.blockBytes) };
+    // A block that has a guard is trusted without another look, so it must stay what it is.
+    for (const { number, guard, kind } of this.#context.cache.within(run)) {
+      if (!guard || this.discards.some((freed) => overlap(freed, { start: number, count: 1 }))) {
+        continue;
+      }
+      throw corrupt(kind, number, `inode ${owner} claims the block for its data`);
+    }
     this.dataWrites.push({ start, bytes, owner });
   }
 

@@ -9,7 +9,7 @@
  * @module
  */
 
-import { hasCode, SfsError } from "../base/errors.ts";
+import { hasCode, messageOf, SfsError } from "../base/errors.ts";
 import { tooLarge, type Transaction } from "../cache/transaction.ts";
 import {
   checkSize,
@@ -49,7 +49,16 @@ interface Gathered {
 
 /** The operations that change the files of one mounted volume. */
 export class Files {
-  constructor(private readonly format: Format) {}
+  /** Without `mayUseReserve`, they leave alone the blocks that the volume keeps for root. */
+  constructor(private readonly format: Format, private readonly mayUseReserve = true) {}
+
+  /** Runs any transaction with the same claim on free space as these operations have. */
+  transact<T>(work: (tx: Transaction) => T): Promise<T> {
+    return this.format.store.transact((tx) => {
+      tx.mayUseReserve = this.mayUseReserve;
+      return work(tx);
+    });
+  }
 
   /** Writes in place. It is not atomic: a failure or a crash may keep a part. */
   async write(number: number, offset: number, bytes: Uint8Array, touch?: Touch): Promise<void> {
@@ -65,11 +74,11 @@ export class Files {
 
   /** Makes a regular file. Its name appears only together with all its contents. */
   async create(creation: Creation, contents: Contents): Promise<Stat> {
-    const { format, format: { store } } = this;
+    const { format } = this;
     const gathered = this.#inHand(contents) ?? await this.#gather(contents);
     if (gathered.rest === undefined) {
       try {
-        return await store.transact((tx) => {
+        return await this.transact((tx) => {
           const { place, file } = creation.locate(tx);
           const inode = format.create(place, file);
           this.#writeAll(inode, 0, gathered.chunks);
@@ -144,22 +153,26 @@ export class Files {
       this.#change(number, (inode) => {
         touch(inode);
         if (size > inode.size) growTo(format, inode, size);
-        else if (!shrinkTo(format, inode, size, relocate)) {
-          format.orphans!.add(inode);
+        else if (!shrinkTo(format, inode, size, relocate) || !relocate) {
+          format.orphans?.add(inode);
           return false;
         }
         return true;
       });
-    try {
-      if (await resize(true)) return;
-    } catch (error) {
+    const finished = await resize(true).catch((error) => {
       if (!hasCode(error, "ENOSPC")) throw error;
-      await resize(false); // Making room must work on a full disk.
+      return resize(false); // Making room must work on a full disk.
+    });
+    if (finished) return;
+    try {
+      // The old bytes past the end may be cleared only once they are beyond recall.
+      if (size % format.info.blockBytes !== 0) await format.store.sync();
+      await this.#cutAtEnd(number);
+    } catch (error) {
+      // If the file could grow now, the blocks that it still has would bring its old bytes back.
+      format.store.refuseChanges(`a truncation is left for the next mount: ${messageOf(error)}`);
+      throw error;
     }
-    await this.#freePastEnd(number);
-    if (size % format.info.blockBytes === 0) return;
-    await format.store.sync(); // Only now are the old bytes past the end beyond recall.
-    await this.#change(number, (inode) => clearPastEnd(format, inode));
   }
 
   /**
@@ -185,14 +198,14 @@ export class Files {
   /** Finishes what a crash interrupted: the freeing of an orphan, or of its blocks past the end. */
   async finishOrphan(number: number): Promise<void> {
     const links = await this.format.store.view((tx) => this.format.inode(tx, number).links);
-    if (links === 0) return await this.reap(number);
-    await this.#freePastEnd(number);
-    await this.#change(number, (inode) => clearPastEnd(this.format, inode));
+    await (links === 0 ? this.reap(number) : this.#cutAtEnd(number));
   }
 
-  async #freePastEnd(number: number): Promise<void> {
+  /** Clears and frees all that lies past a file's end. It stays an orphan until that is done. */
+  async #cutAtEnd(number: number): Promise<void> {
     const { format } = this;
     const step = (inode: Inode): boolean => {
+      clearPastEnd(format, inode);
       const done = freeFrom(format, inode, Math.ceil(inode.size / format.info.blockBytes));
       if (done && inode.links > 0) format.orphans?.remove(inode);
       return done;
@@ -226,6 +239,7 @@ export class Files {
     }
     const switchTo = (draftNumber: number, whole: boolean): Promise<Stat> =>
       this.#change(number, (inode) => {
+        if (!whole) moveInlineDataOut(format, inode);
         const draft = format.inode(inode.tx, draftNumber);
         if (whole) orphans!.swapBlocks(inode, draft);
         else swapTails(format, inode, draft, logical);
@@ -259,7 +273,7 @@ export class Files {
   ): Promise<Stat> {
     let draft: number | undefined;
     try {
-      draft = await this.format.store.transact((tx) => createDraft(tx).number);
+      draft = await this.transact((tx) => createDraft(tx).number);
       const end = await this.#fill(draft, await this.#fill(draft, offset, chunks), rest ?? []);
       await this.#change(draft, (inode) => end > inode.size && growTo(this.format, inode, end));
       return await use(draft);
@@ -321,7 +335,7 @@ export class Files {
   }
 
   #change<T>(number: number, work: (inode: Inode) => T): Promise<T> {
-    return this.format.store.transact((tx) => work(this.format.inode(tx, number)));
+    return this.transact((tx) => work(this.format.inode(tx, number)));
   }
 
   #rethrowUnlessTooLarge(error: unknown): void {

@@ -103,6 +103,8 @@ export interface Format {
   /** Absent in a format whose files are small enough for one transaction. */
   readonly orphans?: Orphans;
   readonly xattrs?: Xattrs;
+  /** Who, besides root, may use the blocks that the volume reserves. Group 0 stands for none. */
+  readonly reservedFor?: { readonly uid: number; readonly gid: number };
 
   usage(tx: Transaction): Usage;
   /** An inode that is in use. */

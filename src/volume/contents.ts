@@ -25,11 +25,11 @@ export function readFile(caller: Caller, path: Path): Promise<Uint8Array> {
 }
 
 export function truncate(caller: Caller, path: Path, size: number): Promise<void> {
-  const { files, locks } = caller.mount;
+  const { mount, user } = caller;
   checkCount("a size", size);
   return withFile(caller, path, WRITE, false, async (number) => {
-    using _lock = await locks.write(number);
-    await files.truncate(number, size, (inode) => contentsChanged(caller, inode));
+    using _lock = await mount.locks.write(number);
+    await mount.filesFor(user).truncate(number, size, (inode) => contentsChanged(caller, inode));
   });
 }
 
@@ -40,15 +40,15 @@ export function splice(
   removeBytes: number,
   insert: Uint8Array,
 ): Promise<void> {
-  const { files, locks, format } = caller.mount;
+  const { mount, user } = caller;
   checkCount("an offset", offset);
   checkCount("a length", removeBytes);
   checkBytes("the data", insert);
-  const appends = offset >= format.info.maxFileBytes;
+  const appends = offset >= mount.format.info.maxFileBytes;
   return withFile(caller, path, WRITE, appends, async (number) => {
-    using _lock = await locks.write(number);
+    using _lock = await mount.locks.write(number);
     const touch = (inode: Inode): void => contentsChanged(caller, inode);
-    await files.splice(number, offset, removeBytes, insert, touch);
+    await mount.filesFor(user).splice(number, offset, removeBytes, insert, touch);
   });
 }
 

@@ -23,7 +23,8 @@ export async function open(
   path: Path,
   options: OpenOptions,
 ): Promise<FileHandle> {
-  const { mount, mount: { format: { store }, files, locks } } = caller;
+  const { mount, mount: { format: { store }, locks } } = caller;
+  const files = mount.filesFor(caller.user);
   const { append = false, truncate, createNew, attributes = {} } = options;
   const writes = options.write || append;
   const rights = (options.read ?? !writes ? READ : 0) | (writes ? WRITE : 0);
@@ -42,7 +43,7 @@ export async function open(
     if (options.hold) hold(caller, inode);
     return inode.stat();
   };
-  let stat = await (creates ? store.transact(find) : store.view(find));
+  let stat = await (creates ? files.transact(find) : store.view(find));
   if (mustEmpty) {
     const { inode: number } = stat;
     try {
@@ -97,10 +98,10 @@ class LocalHandle extends FileHandle {
 
   write(offset: number, bytes: Uint8Array): Promise<void> {
     return this.#run(WRITE, async (caller, number) => {
-      const { files, locks } = caller.mount;
+      const files = caller.mount.filesFor(caller.user);
       checkCount("an offset", offset);
       checkBytes("the data", bytes);
-      using _lock = await locks.write(number);
+      using _lock = await caller.mount.locks.write(number);
       const start = this.#appends ? await this.#view((inode) => inode.size) : offset;
       await files.write(number, start, bytes, (inode) => contentsChanged(caller, inode));
     });
@@ -110,7 +111,7 @@ class LocalHandle extends FileHandle {
     return this.#run(WRITE, async (caller, number) => {
       checkCount("a size", size);
       using _lock = await caller.mount.locks.write(number);
-      await caller.mount.files.truncate(number, size, (inode) => {
+      await caller.mount.filesFor(caller.user).truncate(number, size, (inode) => {
         checkUnrestricted(inode);
         contentsChanged(caller, inode);
       });

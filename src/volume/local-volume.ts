@@ -268,12 +268,15 @@ export class LocalVolume extends Volume {
   }
 
   #transact<T>(subject: Subject, work: Work<T>): Promise<T> {
-    return this.#connection.run(subject, (c) => c.mount.format.store.transact((tx) => work(c, tx)));
+    return this.#connection.run(
+      subject,
+      (c) => c.mount.filesFor(c.user).transact((tx) => work(c, tx)),
+    );
   }
 
   #removing(subject: Subject, work: Work<namespace.Remains>): Promise<void> {
     return this.#connection.run(subject, async (c) => {
-      const remains = await c.mount.format.store.transact((tx) => work(c, tx));
+      const remains = await c.mount.filesFor(c.user).transact((tx) => work(c, tx));
       if (remains !== undefined) await c.mount.files.reap(remains);
     });
   }

@@ -6,7 +6,7 @@ import type { Timestamp } from "../formats/types.ts";
 import { AccountFile } from "./accounts/account-file.ts";
 import { Holds, type Tally } from "./holds.ts";
 import { Locks } from "./locks.ts";
-import type { Credentials } from "./permissions.ts";
+import { type Credentials, inGroup } from "./permissions.ts";
 import { Refusal } from "./refusal.ts";
 
 const MAX_HELD_INODES = 4 * 1024 * 1024;
@@ -18,11 +18,20 @@ export class Mount {
   readonly locks: Locks = new Locks();
   readonly holds: Holds;
   readonly accounts: AccountFile;
+  readonly #ordinaryFiles: Files;
 
   constructor(readonly format: Format, readonly now: () => Timestamp) {
     this.files = new Files(format);
+    this.#ordinaryFiles = new Files(format, false);
     this.holds = new Holds(format, this.files);
     this.accounts = new AccountFile(this);
+  }
+
+  /** The way for a user to take space: the volume may keep its last blocks for others. */
+  filesFor(user: Credentials): Files {
+    const { uid = 0, gid = 0 } = this.format.reservedFor ?? {};
+    const privileged = user.uid === 0 || user.uid === uid || gid !== 0 && inGroup(user, gid);
+    return privileged ? this.files : this.#ordinaryFiles;
   }
 }
 

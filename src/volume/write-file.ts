@@ -10,6 +10,7 @@ import { encodeName } from "../base/names.ts";
 import type { Transaction } from "../cache/transaction.ts";
 import { writeBytes } from "../formats/contents.ts";
 import { readChunks } from "../formats/file-reader.ts";
+import type { Files } from "../formats/files.ts";
 import type { Inode } from "../formats/format.ts";
 import type { Chunk, Contents, Stat } from "../formats/types.ts";
 import { checkAttributes } from "./arguments.ts";
@@ -35,11 +36,10 @@ export class FileWrite {
 
   /** Makes or replaces the file. */
   async run(contents: Contents): Promise<Stat> {
-    const { store } = this.caller.mount.format;
     const small = contents instanceof Uint8Array && contents.length <= SMALL_BYTES;
     let found: Stat | number | undefined;
     try {
-      found = await store.transact((tx) => this.#begin(tx, small ? contents : undefined));
+      found = await this.#files.transact((tx) => this.#begin(tx, small ? contents : undefined));
     } catch (error) {
       if (!hasCode(error, "E2BIG")) throw error; // The free space is in too many pieces.
     }
@@ -69,6 +69,10 @@ export class FileWrite {
     return inode;
   }
 
+  get #files(): Files {
+    return this.caller.mount.filesFor(this.caller.user);
+  }
+
   get #setsAttributes(): boolean {
     const { mode, uid, gid, atime, mtime } = this.options;
     const given = (mode ?? uid ?? gid ?? atime ?? mtime) !== undefined;
@@ -78,7 +82,7 @@ export class FileWrite {
 
   /** Replaces the contents of a held file, and releases it. */
   async #replace(number: number, contents: Contents): Promise<Stat> {
-    const { caller, caller: { mount: { files, holds, locks } } } = this;
+    const { caller, caller: { mount: { holds, locks } } } = this;
     let lock: Disposable | undefined;
     async function* lockingAtTheEnd(): AsyncGenerator<Chunk> {
       yield* contents instanceof Uint8Array ? [contents] : contents;
@@ -88,7 +92,7 @@ export class FileWrite {
       if (contents instanceof Uint8Array && contents.length <= SMALL_BYTES) {
         lock = await locks.write(number);
       }
-      return await files.replace(number, lock ? contents : lockingAtTheEnd(), (inode) => {
+      return await this.#files.replace(number, lock ? contents : lockingAtTheEnd(), (inode) => {
         contentsChanged(caller, inode);
         if (this.#setsAttributes) setAttributes(caller, inode, this.options);
       });
@@ -104,10 +108,10 @@ export class FileWrite {
    */
   async #create(contents: Contents): Promise<Stat> {
     const { caller, path, options } = this;
-    const { format, files, holds } = caller.mount;
+    const { format, holds } = caller.mount;
     let rival: Inode | undefined;
     let file: Plan;
-    const stat = await files.create({
+    const stat = await this.#files.create({
       locate: (tx) => {
         const place = fileOrFreePlace(caller, tx, path, options.createNew);
         rival = place.inode && this.#checked(place.inode);

@@ -111,3 +111,16 @@ Deno.test("after a failed write, no sync succeeds and the volume turns read-only
   await assertFails(write(2, 0), "EROFS", "the platter is gone");
   assert(await read(3) === 3);
 });
+
+Deno.test("a caller that never lets a timer run still has its changes committed in time", async () => {
+  const { store, read, write, onDisk } = setUp();
+  await write(1, 42);
+  const later = performance.now() + 4500;
+  performance.now = () => later;
+  try {
+    await read(2);
+  } finally {
+    Reflect.deleteProperty(performance, "now");
+  }
+  assertEquals([await onDisk(1), store.counters.flushes], [42, 1]);
+});

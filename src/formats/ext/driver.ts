@@ -29,8 +29,10 @@ async function mount(device: BlockDevice, options: MountOptions): Promise<Format
     } else {
       const { problems } = await check(device, { repair: true });
       const repaired = problems.filter((problem) => problem.repaired).length;
+      const left = problems.length - repaired;
       options.notify?.(
-        `the volume was not closed cleanly: checked it, and made ${repaired} repairs`,
+        `the volume was not closed cleanly: checked it, and made ${repaired} repairs` +
+          (left > 0 ? `; faults that are left: ${left} (see "sfs fsck")` : ""),
       );
     }
   }

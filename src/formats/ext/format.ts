@@ -16,7 +16,7 @@ import type { ExtInode } from "./inode.ts";
 import { allocateInode, freeInode, readInode } from "./inode-table.ts";
 import { maxFileBytes } from "./limits.ts";
 import * as names from "./namespace.ts";
-import { extOrphans } from "./orphans.ts";
+import { ExtOrphans } from "./orphans.ts";
 import { I_BLOCK_BYTES, MAX_NAME_BYTES, ROOT_INODE } from "./structures.ts";
 import { freeBlocksOf, viewSuperblock } from "./superblock.ts";
 import { releaseXattrBlock } from "./xattr.ts";
@@ -33,8 +33,9 @@ export function formatUuid(uuid: Uint8Array): string {
 export class ExtFormat implements Format {
   readonly info: FormatInfo;
   readonly store: Store;
+  readonly reservedFor: Format["reservedFor"];
   readonly sparse = true;
-  readonly orphans = extOrphans;
+  readonly orphans = new ExtOrphans();
   readonly xattrs = extXattrs;
   /** The true free counts of a volume whose superblock lags and cannot be brought up to date. */
   counted: Pick<Usage, "freeBlocks" | "freeInodes"> | undefined;
@@ -49,6 +50,7 @@ export class ExtFormat implements Format {
   constructor(readonly ext: Ext, readonly unmount: () => Promise<void>) {
     const { geometry, geometry: { superblock } } = ext;
     this.store = ext.store;
+    this.reservedFor = { uid: superblock.s_def_resuid, gid: superblock.s_def_resgid };
     this.info = {
       type: typeOf(superblock),
       label: decodeName(untilNul(superblock.s_volume_name)),
@@ -121,7 +123,7 @@ export class ExtFormat implements Format {
 
   allocate(inode: ExtInode, logical: number, count: number): Run {
     const before = logical > 0 ? blockMapOf(inode).find(logical - 1, 1).start : 0;
-    return this.ext.groups.blocks.allocate(
+    return this.ext.groups.allocateBlocks(
       inode.tx,
       before > 0 ? before + 1 : inode.homeBlock,
       count,

@@ -23,6 +23,8 @@ const MAX_LOG_BLOCK_SIZE = 6;
 export class Geometry {
   readonly blockBytes: number;
   readonly blockCount: number;
+  /** How many of the last free blocks are kept for root. */
+  readonly reservedBlocks: number;
   readonly firstDataBlock: number;
   readonly blocksPerGroup: number;
   /** What one bit of a block bitmap stands for: 1, except with `bigalloc`. */
@@ -55,6 +57,8 @@ export class Geometry {
     this.blockBytes = 1024 * 2 ** Math.min(superblock.s_log_block_size, MAX_LOG_BLOCK_SIZE);
     this.blockCount = superblock.s_blocks_count_lo +
       (this.wide ? superblock.s_blocks_count_hi * 2 ** 32 : 0);
+    this.reservedBlocks = superblock.s_r_blocks_count_lo +
+      (this.wide ? superblock.s_r_blocks_count_hi * 2 ** 32 : 0);
     this.firstDataBlock = superblock.s_first_data_block;
     this.blocksPerGroup = superblock.s_blocks_per_group;
     this.blocksPerCluster = this.has("bigalloc")

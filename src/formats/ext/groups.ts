@@ -5,8 +5,8 @@
  * @module
  */
 
-import { corrupt } from "../../base/errors.ts";
-import type { Block, Guard, Run } from "../../cache/block.ts";
+import { corrupt, SfsError } from "../../base/errors.ts";
+import { type Block, type Guard, overlap, type Run } from "../../cache/block.ts";
 import type { Store } from "../../cache/store.ts";
 import type { Transaction } from "../../cache/transaction.ts";
 import { Allocator } from "../allocator.ts";
@@ -14,7 +14,7 @@ import { Bitmap } from "../bitmap.ts";
 import { Descriptor, type Unit } from "./descriptor.ts";
 import type { Geometry } from "./geometry.ts";
 import { GROUP } from "./structures.ts";
-import { editSuperblock, freeBlocksOf, setFreeBlocks } from "./superblock.ts";
+import { editSuperblock, freeBlocksOf, setFreeBlocks, viewSuperblock } from "./superblock.ts";
 
 /** The descriptors in the `index`th block of them. */
 export function descriptorsIn(geometry: Geometry, index: number, block: DataView): Descriptor[] {
@@ -104,6 +104,18 @@ export class Groups {
     });
   }
 
+  /** Takes from 1 to `count` blocks near the goal, as far as the transaction may have them. */
+  allocateBlocks(tx: Transaction, goal: number, count = 1): Run {
+    const { geometry, geometry: { reservedBlocks } } = this;
+    if (tx.mayUseReserve || reservedBlocks === 0) return this.blocks.allocate(tx, goal, count);
+    const available = freeBlocksOf(viewSuperblock(tx, geometry), geometry) - reservedBlocks;
+    if (available > 0) return this.blocks.allocate(tx, goal, Math.min(count, available));
+    throw new SfsError(
+      "ENOSPC",
+      `no space left on the volume: its last ${reservedBlocks} blocks are reserved for root`,
+    );
+  }
+
   /** A group's descriptor, to look at or, with `edit`, to change. */
   descriptor(tx: Transaction, group: number, edit = false): Descriptor {
     const { geometry } = this;
@@ -182,8 +194,8 @@ export class Groups {
   #blocksChanged(tx: Transaction, group: number, bit: number, count: number): void {
     const { geometry } = this;
     const descriptor = this.descriptor(tx, group, true);
-    const overlaps = (run: Run): boolean => run.start < bit - count && bit < run.start + run.count;
-    if (count < 0 && ownMetadata(descriptor).some(overlaps)) {
+    const freed = { start: bit, count: -count };
+    if (count < 0 && ownMetadata(descriptor).some((run) => overlap(run, freed))) {
       const block = geometry.blocksOf(group).start + bit;
       throw corrupt("block map", block, `a file claims the tables of group ${group}`);
     }

@@ -26,6 +26,10 @@ function pointerAt({ block, at }: Table, slot: number): number {
   return block.view.getUint32(at + 4 * slot, true);
 }
 
+function outOfReach(): SfsError {
+  return new SfsError("EFBIG", "file too large for a block map: copy it to give it extents");
+}
+
 /** The last slot that is in use, or -1. */
 function lastUsed(table: Table, from = table.slots - 1): number {
   while (from >= 0 && pointerAt(table, from) === 0) from--;
@@ -79,9 +83,7 @@ export class IndirectMap implements BlockMap {
     if (unwritten) throw this.inode.damaged("a block map cannot hold an unwritten extent");
     for (let done = 0; done < count;) {
       const table = this.#leafFor(logical + done);
-      if (table === undefined || start + count > 2 ** 32) {
-        throw new SfsError("EFBIG", "file too large for a block map: copy it to give it extents");
-      }
+      if (table === undefined) throw outOfReach();
       for (let slot = logical + done - table.first; slot < table.slots && done < count; slot++) {
         this.#point(table, slot, start + done++);
       }
@@ -158,6 +160,7 @@ export class IndirectMap implements BlockMap {
   }
 
   #point({ block, at }: Table, slot: number, pointer: number): void {
+    if (pointer >= 2 ** 32) throw outOfReach();
     if (block === this.inode.block) this.inode.edit();
     else this.inode.tx.edit(block);
     block.view.setUint32(at + 4 * slot, pointer, true);

@@ -4,6 +4,11 @@ import { crc32cWord } from "../../base/crc32c.ts";
 import type { Geometry } from "./geometry.ts";
 import { INODE_FLAG, OLD_INODE_BYTES, RawInode } from "./structures.ts";
 
+/** Where the checksums of an inode, and of the blocks that belong to it, start from. */
+export function inodeSeed(geometry: Geometry, number: number, generation: number): number {
+  return crc32cWord(crc32cWord(geometry.checksumSeed, number), generation);
+}
+
 /** A view of one slot of an inode table, whatever is in it. */
 export class InodeRecord extends RawInode {
   constructor(readonly geometry: Geometry, readonly number: number, view: DataView, at: number) {
@@ -44,9 +49,8 @@ export class InodeRecord extends RawInode {
     return OLD_INODE_BYTES + (this.geometry.inodeBytes > OLD_INODE_BYTES ? this.i_extra_isize : 0);
   }
 
-  /** Where its checksum, and those of the blocks that belong to it, start from. */
   get seed(): number {
-    return crc32cWord(crc32cWord(this.geometry.checksumSeed, this.number), this.i_generation);
+    return inodeSeed(this.geometry, this.number, this.i_generation);
   }
 
   has(flag: number): boolean {

@@ -9,7 +9,8 @@ import { TYPE_BITS, typeOfMode } from "../types.ts";
 import type { Ext } from "./context.ts";
 import { initialiseMap } from "./block-map.ts";
 import type { Geometry } from "./geometry.ts";
-import { ExtInode, inodeSeed } from "./inode.ts";
+import { ExtInode } from "./inode.ts";
+import { inodeSeed } from "./inode-record.ts";
 import { maxFileBytes } from "./limits.ts";
 import { OLD_INODE_BYTES, RawInode, TIME_FIELDS } from "./structures.ts";
 
@@ -43,14 +44,22 @@ export function isInodeSealed(geometry: Geometry, number: number, inode: RawInod
   return sealed;
 }
 
-/** Each inode has its own checksum, so a damaged one does not condemn its neighbours. */
+/** Each inode has its own checksum, so the neighbours of a damaged one can still be read. */
 class TableGuard implements Guard {
   readonly verified: boolean[];
+  /** Whose checksum is out of date. */
   readonly changed: boolean[];
+  #mayBeWritten = false;
 
   constructor(private readonly geometry: Geometry, readonly firstNumber: number) {
     this.verified = new Array(geometry.blockBytes / geometry.inodeBytes).fill(false);
     this.changed = this.verified.slice();
+  }
+
+  willChange(inode: ExtInode): void {
+    if (!this.#mayBeWritten && this.geometry.checksums) this.#verifyNeighbours(inode);
+    this.#mayBeWritten = true;
+    this.changed[inode.number - this.firstNumber] = true;
   }
 
   seal({ view }: Block): void {
@@ -59,6 +68,21 @@ class TableGuard implements Guard {
       if (!changed[slot]) continue;
       sealInode(geometry, this.firstNumber + slot, new RawInode(view, slot * geometry.inodeBytes));
       changed[slot] = false;
+    }
+  }
+
+  /** The block is written back whole, which would make a bit that flipped on its way in last. */
+  #verifyNeighbours({ ext, tx, block, number: own }: ExtInode): void {
+    const { geometry, firstNumber } = this;
+    const group = geometry.groupOfInode(own);
+    const lastUsed = (group + 1) * geometry.inodesPerGroup -
+      ext.groups.descriptor(tx, group).unusedInodes;
+    for (let slot = 0; slot < this.verified.length && firstNumber + slot <= lastUsed; slot++) {
+      const number = firstNumber + slot;
+      const inode = new RawInode(block.view, slot * geometry.inodeBytes);
+      const isFree = inode.i_links_count === 0 && (inode.i_mode === 0 || inode.i_dtime !== 0);
+      if (number === own || isFree || isInodeSealed(geometry, number, inode)) continue;
+      throw corrupt(`inode ${number}`, block.number, "wrong checksum");
     }
   }
 }
@@ -77,7 +101,7 @@ export function inodeSlot(ext: Ext, tx: Transaction, number: number): ExtInode {
   if (!(guard instanceof TableGuard) || guard.firstNumber !== number - at / inodeBytes) {
     throw corrupt("inode table", block.number, "the block is in use as something else");
   }
-  return new ExtInode(ext, tx, number, block, at, guard.changed);
+  return new ExtInode(ext, tx, number, block, at, guard);
 }
 
 /** An inode that is in use. */
@@ -106,11 +130,13 @@ function verify(inode: ExtInode, changed: boolean): void {
     throw inode.damaged("something refers to it, but it was deleted");
   }
   const { type, size } = inode;
+  const { blockBytes, blockCount, extents } = geometry;
+  // Holes take no sectors, so other tools make files larger than i_blocks could count.
   const largest = type === "file"
-    ? maxFileBytes(geometry, geometry.extents) + geometry.blockBytes
+    ? maxFileBytes({ blockBytes, hugeFiles: true }, extents) + blockBytes
     : type === "symlink"
-    ? geometry.blockBytes - 1
-    : geometry.blockCount * geometry.blockBytes;
+    ? blockBytes - 1
+    : blockCount * blockBytes;
   if (size > largest) throw inode.damaged(`its size cannot be ${size}`);
 }
 

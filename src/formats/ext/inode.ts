@@ -1,6 +1,5 @@
 /** An inode, as a view of its slot in the inode table, with its split fields joined. @module */
 
-import { crc32cWord } from "../../base/crc32c.ts";
 import { corrupt, SfsError } from "../../base/errors.ts";
 import type { Block, Run } from "../../cache/block.ts";
 import type { Transaction } from "../../cache/transaction.ts";
@@ -14,7 +13,6 @@ import {
   typeOfMode,
 } from "../types.ts";
 import type { Ext } from "./context.ts";
-import type { Geometry } from "./geometry.ts";
 import { InodeRecord } from "./inode-record.ts";
 import { maxFileBytes } from "./limits.ts";
 import { I_BLOCK_BYTES, I_BLOCK_OFFSET, INODE_FLAG, TIME_FIELDS } from "./structures.ts";
@@ -22,29 +20,23 @@ import { needFeature } from "./superblock.ts";
 
 type TimeField = (typeof TIME_FIELDS)[keyof typeof TIME_FIELDS];
 
-/** Where the checksums of an inode, and of the blocks that belong to it, start from. */
-export function inodeSeed(geometry: Geometry, number: number, generation: number): number {
-  return crc32cWord(crc32cWord(geometry.checksumSeed, number), generation);
-}
-
 /** An ext inode. Its raw fields may be assigned only after {@linkcode ExtInode.edit}. */
 export class ExtInode extends InodeRecord implements Inode {
-  /** `changed` has a flag for each inode in the block, to say whose checksum is out of date. */
   constructor(
     readonly ext: Ext,
     readonly tx: Transaction,
     number: number,
     readonly block: Block,
     at: number,
-    private readonly changed: boolean[],
+    private readonly table: { willChange(inode: ExtInode): void },
   ) {
     super(ext.geometry, number, block.view, at);
   }
 
   /** Declares that the inode is about to change. */
   override edit(): this {
+    this.table.willChange(this);
     this.tx.edit(this.block);
-    this.changed[this.at / this.ext.geometry.inodeBytes] = true;
     return this;
   }
 
@@ -145,7 +137,7 @@ export class ExtInode extends InodeRecord implements Inode {
 
   /** Allocates a block for the inode's map or attributes. */
   allocateMetadata(kind: Block["kind"]): Block {
-    const { start } = this.ext.groups.blocks.allocate(this.tx, this.homeBlock);
+    const { start } = this.ext.groups.allocateBlocks(this.tx, this.homeBlock);
     this.addBlocks(1);
     return this.tx.fresh(start, kind, this.number);
   }

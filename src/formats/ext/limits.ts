@@ -6,7 +6,10 @@ import type { Geometry } from "./geometry.ts";
 export const DIRECT_POINTERS = 12;
 
 /** The largest size of a file that is mapped by extents, or by pointers. */
-export function maxFileBytes({ blockBytes, hugeFiles }: Geometry, extents: boolean): number {
+export function maxFileBytes(
+  { blockBytes, hugeFiles }: Pick<Geometry, "blockBytes" | "hugeFiles">,
+  extents: boolean,
+): number {
   const pointers = blockBytes / 4;
   const mapped = extents ? Infinity : DIRECT_POINTERS + pointers + pointers ** 2 + pointers ** 3;
   // Without huge_file, i_blocks counts the sectors of the data and of its map in 32 bits.

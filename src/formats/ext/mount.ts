@@ -5,6 +5,7 @@
  * @module
  */
 
+import { hasCode } from "../../base/errors.ts";
 import { InPlaceLog } from "../../cache/log.ts";
 import type { BlockDevice } from "../../device/device.ts";
 import { Files } from "../files.ts";
@@ -15,7 +16,7 @@ import { ExtFormat } from "./format.ts";
 import { JournalFile } from "./journal/file.ts";
 import { Journal } from "./journal/journal.ts";
 import { planReplay, replayInMemory, replayOnDisk } from "./journal/recovery.ts";
-import { emptyOrphanFile, firstOrphan } from "./orphans.ts";
+import { emptyOrphanFile } from "./orphans.ts";
 import { STATE } from "./structures.ts";
 import { editSuperblock, setFreeBlocks } from "./superblock.ts";
 
@@ -33,7 +34,17 @@ export async function mountExt(device: BlockDevice, options: MountOptions): Prom
   );
   const interrupted = geometry.has("needs_recovery") || geometry.has("orphan_present") ||
     geometry.superblock.s_last_orphan !== 0;
-  if (interrupted) await finishInterruptedWork(format);
+  try {
+    if (interrupted) await finishInterruptedWork(format);
+  } catch (error) {
+    if (!hasCode(error, "EUCLEAN", "ENOKEY")) {
+      await format.unmount().catch(() => {}); // Or its timer would write to the device later.
+      throw error;
+    }
+    // An orphan that cannot be finished is no reason to keep anyone from reading their files.
+    store.refuseChanges(`a file was being truncated, but ${error.message}`);
+    options.notify?.(`the volume is read-only: ${store.readOnlyReason}`);
+  }
   return format;
 }
 
@@ -63,13 +74,22 @@ async function finishInterruptedWork(format: ExtFormat): Promise<void> {
     setFreeBlocks(superblock, geometry, counted.freeBlocks);
     superblock.s_free_inodes_count = counted.freeInodes;
   });
-  if (geometry.has("orphan_present")) await emptyOrphanFile(ext);
+  await finishOrphans(format);
+  if (geometry.has("orphan_present")) {
+    await emptyOrphanFile(ext, format.orphans);
+    await finishOrphans(format);
+  }
+  await store.sync();
+}
+
+async function finishOrphans(format: ExtFormat): Promise<void> {
+  const { ext, store, orphans } = format;
   const files = new Files(format);
-  const next = (): Promise<number | undefined> => store.view((tx) => firstOrphan(ext, tx));
+  const next = (): Promise<number | undefined> => store.view((tx) => orphans.first(ext, tx));
+  // A finished orphan names no next one, so even a chain that loops comes to an end.
   for (let orphan = await next(); orphan !== undefined; orphan = await next()) {
     await files.finishOrphan(orphan);
   }
-  await store.sync();
 }
 
 /** Arranges for the first change to mark the volume as in use. Returns how to unmount it. */
@@ -96,9 +116,9 @@ function armMarking({ store, geometry }: Ext, file: JournalFile | undefined): ()
 
   return async () => {
     store.refuseChanges("it is unmounted");
+    await store.idle();
     if (!marked) return;
     marked = false;
-    await store.idle();
     await journal?.stop();
     await mark(false);
   };

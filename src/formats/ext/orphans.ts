@@ -20,25 +20,43 @@ import { editSuperblock, viewSuperblock } from "./superblock.ts";
 export const ORPHAN_BLOCK_MAGIC = 0x0b10ca04;
 export const ORPHAN_TAIL_BYTES = 8;
 
-/** The orphans of ext volumes. */
-export const extOrphans: Orphans = {
+/** In place of an inode's number: the superblock, which names the first orphan. */
+const HEAD = 0;
+
+/** The orphans of one volume. Those that a crash left must be taken in turn, through `first`. */
+export class ExtOrphans implements Orphans {
+  /** What comes before each orphan in the chain, so that no change has to walk it. */
+  readonly #before = new Map<number, number>();
+
+  /** The number of the first orphan, if there is one. */
+  first(ext: Ext, tx: Transaction): number | undefined {
+    const number = viewSuperblock(tx, ext.geometry).s_last_orphan;
+    if (number === 0) return undefined;
+    orphanAt(ext, tx, number, ext.geometry.superblockBlock);
+    this.#setBefore(tx, number, HEAD);
+    return number;
+  }
+
   add(inode: ExtInode): void {
-    if (!chain(inode.ext, inode.tx).some(({ number }) => number === inode.number)) push(inode);
-  },
+    const { ext, tx, number } = inode;
+    if (this.#before.has(number)) return;
+    const superblock = editSuperblock(tx, ext.geometry);
+    const next = inode.edit().i_dtime = superblock.s_last_orphan;
+    superblock.s_last_orphan = number;
+    this.#setBefore(tx, number, HEAD);
+    if (next !== 0) this.#setBefore(tx, next, number);
+  }
 
   remove(inode: ExtInode): void {
-    const { ext, tx } = inode;
-    let before: ExtInode | undefined;
-    for (const orphan of chain(ext, tx)) {
-      if (orphan.number === inode.number) {
-        if (before) before.edit().i_dtime = inode.i_dtime;
-        else editSuperblock(tx, ext.geometry).s_last_orphan = inode.i_dtime;
-        inode.edit().i_dtime = 0;
-        return;
-      }
-      before = orphan;
-    }
-  },
+    const { ext, tx, number, i_dtime: next } = inode;
+    const before = this.#before.get(number);
+    if (before === undefined) return;
+    if (before === HEAD) editSuperblock(tx, ext.geometry).s_last_orphan = next;
+    else readInode(ext, tx, before).edit().i_dtime = next;
+    inode.edit().i_dtime = 0;
+    if (next !== 0) this.#setBefore(tx, next, before);
+    this.#setBefore(tx, number, undefined);
+  }
 
   createDraft(near: ExtInode, file: NewInode): ExtInode {
     near.checkNotEncrypted();
@@ -49,9 +67,9 @@ export const extOrphans: Orphans = {
     if (checksums && near.type === "file") {
       draft.i_generation = crc32cBridge(crc32cWord(checksumSeed, draft.number), near.seed);
     }
-    push(draft);
+    this.add(draft);
     return draft;
-  },
+  }
 
   swapBlocks(file: ExtInode, draft: ExtInode): void {
     discardInlineData(file);
@@ -67,12 +85,15 @@ export const extOrphans: Orphans = {
       inode.setFlag(INODE_FLAG.extents, extents);
       inode.allocatedBytes = bytes + ownBytes(inode);
     }
-  },
-};
+  }
 
-/** The number of the first orphan, if there is one. */
-export function firstOrphan(ext: Ext, tx: Transaction): number | undefined {
-  return chain(ext, tx).next().value?.number;
+  #setBefore(tx: Transaction, number: number, before: number | undefined): void {
+    const set = (value: number | undefined): unknown =>
+      value === undefined ? this.#before.delete(number) : this.#before.set(number, value);
+    const old = this.#before.get(number);
+    set(before);
+    tx.onUndo(() => set(old));
+  }
 }
 
 /** The checksum that a block of the orphan file should have. */
@@ -81,19 +102,19 @@ export function orphanBlockChecksum(fileSeed: number, number: number, view: Data
   return crc32c(seed, view, 0, view.byteLength - ORPHAN_TAIL_BYTES);
 }
 
-/** Moves every orphan from the orphan file to the chain, which Linux reads as well. */
-export async function emptyOrphanFile(ext: Ext): Promise<void> {
+/** Moves every orphan from the orphan file to an empty chain, which Linux reads as well. */
+export async function emptyOrphanFile(ext: Ext, orphans: Orphans): Promise<void> {
   const { store, geometry } = ext;
   const file = (tx: Transaction): ExtInode =>
     orphanAt(ext, tx, geometry.superblock.s_orphan_file_inum, geometry.superblockBlock);
   const blocks = await store.view((tx) => file(tx).size / geometry.blockBytes);
   for (let logical = 0; logical < blocks; logical++) {
-    while (await store.transact((tx) => moveOneOrphan(file(tx), logical)));
+    while (await store.transact((tx) => moveOneOrphan(file(tx), logical, orphans)));
   }
   await store.transact((tx) => setFeature(editSuperblock(tx, geometry), "orphan_present", false));
 }
 
-function moveOneOrphan(file: ExtInode, logical: number): boolean {
+function moveOneOrphan(file: ExtInode, logical: number, orphans: Orphans): boolean {
   const { ext, tx, seed, ext: { geometry: { checksums, blockBytes } } } = file;
   const { start } = blockMapOf(file).find(logical, 1);
   const block = tx.read(start, "orphan list", file.number);
@@ -106,30 +127,12 @@ function moveOneOrphan(file: ExtInode, logical: number): boolean {
   for (let at = 0; at < tail; at += 4) {
     const number = view.getUint32(at, true);
     if (number === 0) continue;
-    extOrphans.add(orphanAt(ext, tx, number, start));
+    orphans.add(orphanAt(ext, tx, number, start));
     tx.edit(block).view.setUint32(at, 0, true);
     if (checksums) view.setUint32(tail + 4, orphanBlockChecksum(seed, start, view), true);
     return true;
   }
   return false;
-}
-
-function push(inode: ExtInode): void {
-  const superblock = editSuperblock(inode.tx, inode.ext.geometry);
-  inode.edit().i_dtime = superblock.s_last_orphan;
-  superblock.s_last_orphan = inode.number;
-}
-
-function* chain(ext: Ext, tx: Transaction): Generator<ExtInode, undefined> {
-  const seen = new Set<number>();
-  let from = ext.geometry.superblockBlock;
-  for (let number = viewSuperblock(tx, ext.geometry).s_last_orphan; number !== 0;) {
-    if (seen.has(number)) throw corrupt("orphan list", from, "it loops");
-    seen.add(number);
-    const orphan = orphanAt(ext, tx, number, from);
-    yield orphan;
-    [number, from] = [orphan.i_dtime, orphan.block.number];
-  }
 }
 
 /** The inode that block `from` names as an orphan. */

@@ -31,6 +31,8 @@ export const Superblock = layout("little-endian", {
   s_lastcheck: u32(0x40),
   s_creator_os: u32(0x48),
   s_rev_level: u32(0x4c),
+  s_def_resuid: u16(0x50),
+  s_def_resgid: u16(0x52),
   s_first_ino: u32(0x54),
   s_inode_size: u16(0x58),
   s_block_group_nr: u16(0x5a),

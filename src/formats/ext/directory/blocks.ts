@@ -106,7 +106,7 @@ export class DirectoryBlocks {
       throw new SfsError("ENOSPC", "the directory is full: it has reached 2 GiB");
     }
     const last = logical > 0 ? this.#map.find(logical - 1, 1).start : 0;
-    const { start } = groups.blocks.allocate(tx, last > 0 ? last + 1 : inode.homeBlock);
+    const { start } = groups.allocateBlocks(tx, last > 0 ? last + 1 : inode.homeBlock);
     this.#map.add({ logical, start, count: 1 });
     inode.size = size;
     return tx.fresh(start, kind, inode.number);

@@ -5,7 +5,7 @@
  * @module
  */
 
-import { corrupt, SfsError } from "../../../base/errors.ts";
+import { corrupt, hasCode, SfsError } from "../../../base/errors.ts";
 import { viewOf } from "../../../base/layout.ts";
 import type { BlockImage } from "../../../cache/block.ts";
 import type { BlockDevice } from "../../../device/device.ts";
@@ -53,13 +53,13 @@ export async function planReplay(
     for (const home of transaction.revoked) blocks.delete(home);
     transactions++;
   }
-  const records = new Records(file.superblock);
-  for (const { home, position, sequence, checksum } of blocks.values()) {
-    const actual = records.tagChecksum(sequence, viewOf(await file.read(position))) ?? checksum;
-    if (actual === checksum && home < file.io.blockCount) continue;
-    const fault = actual === checksum ? "lies outside the disk" : "has a wrong checksum";
-    onDamage(corrupt("journal", file.blockAt(position), `the image of block ${home} ${fault}`));
-    blocks.delete(home);
+  const readImage = imageReader(file);
+  for (const block of blocks.values()) {
+    await readImage(block).catch((error) => {
+      if (!hasCode(error, "EUCLEAN")) throw error;
+      onDamage(error);
+      blocks.delete(block.home);
+    });
   }
   return { transactions, blocks, nextSequence: (first + transactions + 1) >>> 0 };
 }
@@ -67,11 +67,12 @@ export async function planReplay(
 /** Writes the logged blocks home, and then marks the log empty. */
 export async function replayOnDisk(file: JournalFile, replay: Replay): Promise<void> {
   const { io } = file;
+  const readImage = imageReader(file);
   const logged = [...replay.blocks.values()].sort((a, b) => a.home - b.home);
   for (let i = 0; i < logged.length; i += REPLAY_BATCH_BLOCKS) {
     const images = logged.slice(i, i + REPLAY_BATCH_BLOCKS).map(
       async (block): Promise<BlockImage> => {
-        const bytes = unescape(block, await file.read(block.position));
+        const bytes = await readImage(block);
         return { number: block.home, bytes, kind: "journal log", owner: 0 };
       },
     );
@@ -85,6 +86,7 @@ export async function replayOnDisk(file: JournalFile, replay: Replay): Promise<v
 /** The device as it would be after the replay. It takes no writes, and closes nothing. */
 export function replayInMemory(file: JournalFile, { blocks }: Replay): BlockDevice {
   const { device, blockBytes } = file.io;
+  const readImage = imageReader(file);
   const refuse = (): Promise<void> =>
     Promise.reject(new SfsError("EROFS", "the volume is read-only"));
   const nothing = (): Promise<void> => Promise.resolve();
@@ -98,7 +100,7 @@ export function replayInMemory(file: JournalFile, { blocks }: Replay): BlockDevi
       for (let at = offsetBytes - offsetBytes % blockBytes; at < end; at += blockBytes) {
         const logged = blocks.get(at / blockBytes);
         if (logged === undefined) continue;
-        const image = unescape(logged, await file.read(logged.position));
+        const image = await readImage(logged);
         const from = Math.max(at, offsetBytes);
         into.set(image.subarray(from - at, end - at), from - offsetBytes);
       }
@@ -111,7 +113,17 @@ export function replayInMemory(file: JournalFile, { blocks }: Replay): BlockDevi
   };
 }
 
-function unescape({ escaped }: LoggedBlock, bytes: Uint8Array): Uint8Array {
-  if (escaped) viewOf(bytes).setUint32(0, JOURNAL_MAGIC);
-  return bytes;
+/** Reads blocks as they should be at home. Each read is verified, since each may flip a bit. */
+function imageReader(file: JournalFile): (block: LoggedBlock) => Promise<Uint8Array> {
+  const records = new Records(file.superblock);
+  return async ({ home, position, sequence, checksum, escaped }) => {
+    const bytes = await file.read(position);
+    const sound = (records.tagChecksum(sequence, viewOf(bytes)) ?? checksum) === checksum;
+    if (!sound || home >= file.io.blockCount) {
+      const fault = sound ? "lies outside the disk" : "has a wrong checksum";
+      throw corrupt("journal", file.blockAt(position), `the image of block ${home} ${fault}`);
+    }
+    if (escaped) viewOf(bytes).setUint32(0, JOURNAL_MAGIC);
+    return bytes;
+  };
 }

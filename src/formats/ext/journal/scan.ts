@@ -34,11 +34,16 @@ export async function* scanLog(
   sequence = file.superblock.s_sequence,
 ): AsyncGenerator<LoggedTransaction> {
   const records = new Records(file.superblock);
-  const recordAt = async (at: number, expected: number): Promise<DataView | undefined> => {
+  const readRecord = async (at: number, expected: number): Promise<DataView | undefined> => {
     const header = new JournalHeader(viewOf(await file.read(at)));
     return header.h_magic === JOURNAL_MAGIC && header.h_sequence === expected
       ? header.view
       : undefined;
+  };
+  // What lies past the log's end is given up for good, so one bad read must not decide where it is.
+  const recordAt = async (at: number, expected: number): Promise<DataView | undefined> => {
+    const view = await readRecord(at, expected);
+    return view && records.isSealed(view) ? view : await readRecord(at, expected);
   };
   const damaged = (at: number): SfsError =>
     corrupt("journal", file.blockAt(at), `transaction ${sequence} has a wrong checksum`);
