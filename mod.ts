@@ -125,6 +125,19 @@ export { openVolume, type OpenVolumeOptions } from "./src/volume/open.ts";
 export type * from "./src/volume/types.ts";
 export type { Volume } from "./src/volume/volume.ts";
 
+// Seeing the file system work.
+export { type InspectOptions, Inspector } from "./src/inspect/inspector.ts";
+export type {
+  BlockReport,
+  FileReport,
+  FreeSpaceReport,
+  JournalReport,
+  MapOptions,
+  MapReport,
+  VolumeReport,
+} from "./src/inspect/types.ts";
+export type { Trace } from "./src/volume/trace/types.ts";
+
 // Whole trees and images.
 export { buildImage, type BuildOptions, type BuildSummary } from "./src/transfer/build.ts";
 export { copyTree, getTree, putTree } from "./src/transfer/copy.ts";
