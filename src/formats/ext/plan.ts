@@ -44,7 +44,7 @@ export interface Plan {
 }
 
 /** The block size for a disk, unless one is asked for. Small blocks waste less of a small disk. */
-export function defaultBlockBytes(sizeBytes: number, sectorBytes = 512): number {
+function defaultBlockBytes(sizeBytes: number, sectorBytes = 512): number {
   return Math.max(sectorBytes, sizeBytes < 32 * MIB ? KIB : 4 * KIB);
 }
 

@@ -135,7 +135,7 @@ export class JournalFile {
 }
 
 /** Where the journal's inode has its blocks. */
-export async function journalRuns(ext: Ext): Promise<Mapping[]> {
+async function journalRuns(ext: Ext): Promise<Mapping[]> {
   const { store, geometry } = ext;
   const number = geometry.superblock.s_journal_inum;
   if (number === 0) {
