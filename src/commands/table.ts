@@ -8,6 +8,7 @@ import { append, cat, d, i, truncate, w } from "./contents.ts";
 import { help } from "./help.ts";
 import { ln, mk, mkdir, mknod, mv, rm, rmdir } from "./names.ts";
 import { df, E, e, f, r, stats, sync } from "./system.ts";
+import { trace } from "./trace.ts";
 import { cp, get, put } from "./transfers.ts";
 
 /** Every command by name, in the order of `help`: `session.run(COMMANDS.mk, { path: "a" })`. */
@@ -18,5 +19,5 @@ export const COMMANDS = {
   ...{ put, get, cp },
   ...{ stat, chmod, chown, getfattr, setfattr, getfacl, setfacl },
   ...{ cacc, rmacc, passwd, whoami },
-  ...{ f, df, stats, sync, r, help, e, E },
+  ...{ f, df, stats, trace, sync, r, help, e, E },
 } as const;

@@ -3,10 +3,14 @@
 import type { BlockDevice } from "../device/device.ts";
 import { PartitionDevice } from "../device/partition.ts";
 import type { DiskCounters } from "./counters.ts";
+import type { Disk } from "./disk.ts";
+import { logRequests, type RequestLog } from "./request-log.ts";
 
 /** What a simulated disk, or a disk behind a server, offers besides. */
 interface Controls {
   readonly counters?: DiskCounters | (() => Promise<DiskCounters>);
+  readonly observers?: Disk["observers"];
+  startRequestLog?(): Promise<() => Promise<RequestLog>>;
   shutdown?(): Promise<void>;
   whenBack?(): Promise<void> | undefined;
 }
@@ -21,6 +25,16 @@ export async function diskCounters(device: BlockDevice): Promise<DiskCounters | 
   const counters = typeof disk.counters === "function" ? await disk.counters() : disk.counters;
   // Other devices may have counters of their own under that name.
   return counters?.travelCylinders === undefined ? undefined : counters;
+}
+
+/** Starts a record of what the simulated disk under a device serves, if there is one. */
+export async function startRequestLog(
+  device: BlockDevice,
+): Promise<(() => Promise<RequestLog>) | undefined> {
+  const disk = controlsOf(device);
+  if (disk.observers === undefined) return await disk.startRequestLog?.();
+  const end = logRequests(disk as Disk);
+  return () => Promise.resolve(end());
 }
 
 /**

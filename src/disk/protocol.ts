@@ -1,6 +1,7 @@
 /** Our own disk protocol: the one table from which the server and the client are made. @module */
 
-import { boolean, float, nothing, optional, string, struct, uint } from "../net/codec.ts";
+import { boolean, float, list, nothing, oneOf, optional } from "../net/codec.ts";
+import { string, struct, uint } from "../net/codec.ts";
 import { call, type Protocol } from "../net/protocol.ts";
 
 /** The port of a disk server that is given none. */
@@ -21,13 +22,24 @@ const granted = struct({
   imageChangedMs: optional(float),
 });
 
-const counters = struct({
+/** The fields of a disk's counters. */
+export const COUNTERS = {
   reads: uint,
   writes: uint,
   flushes: uint,
   readBytes: float,
   writtenBytes: float,
   travelCylinders: float,
+  modelledMicroseconds: float,
+};
+const counters = struct(COUNTERS);
+
+const served = struct({
+  action: oneOf(["read", "write", "flush"]),
+  offsetBytes: uint,
+  lengthBytes: uint,
+  cylinder: uint,
+  travelCylinders: uint,
   modelledMicroseconds: float,
 });
 
@@ -47,6 +59,8 @@ export const diskProtocol = {
     claim: call(6, struct({ owner: string, exclusive: boolean, resuming: boolean }), granted),
     counters: call(7, nothing, counters),
     shutdown: call(8, nothing, nothing),
+    startLog: call(9, nothing, struct({ log: uint })),
+    endLog: call(10, struct({ log: uint }), struct({ events: list(served), totals: counters })),
   },
 } satisfies Protocol;
 

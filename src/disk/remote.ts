@@ -5,6 +5,7 @@ import { type AddressLike, formatAddress, parseAddress } from "../net/address.ts
 import type { DiskCounters } from "./counters.ts";
 import type { Geometry } from "./geometry.ts";
 import { DiskLink, type LinkOptions } from "./link.ts";
+import type { RequestLog } from "./request-log.ts";
 import { ResumingDevice } from "./resuming.ts";
 
 /**
@@ -78,6 +79,18 @@ export class RemoteDisk extends ResumingDevice {
   async counters(): Promise<DiskCounters> {
     await this.whenBack();
     return await this.#tenancy.link.counters();
+  }
+
+  /**
+   * Starts a record of the requests that the disk serves. It does not outlive the connection.
+   *
+   * @internal
+   */
+  async startRequestLog(): Promise<() => Promise<RequestLog>> {
+    await this.whenBack();
+    const { client } = this.#tenancy.link;
+    const log = await client.call("startLog", undefined);
+    return () => client.call("endLog", log);
   }
 
   /** Flushes, stops the server, and closes. */

@@ -11,6 +11,7 @@ import { serveDiskDialect } from "./dialects.ts";
 import type { Disk } from "./disk.ts";
 import { checkSectors } from "./geometry.ts";
 import { DEFAULT_DISK_PORT, type DiskProtocol, diskProtocol } from "./protocol.ts";
+import { RequestLogs } from "./request-log.ts";
 
 /** How to serve a disk. */
 export interface DiskServerOptions extends Partial<ListenOptions> {
@@ -35,10 +36,14 @@ export function serveDisk(disk: Disk, options: DiskServerOptions = {}): Server {
     lacks: token ? undefined : "a token (--token)",
     async open(hello, connection) {
       if (token) await checkToken(token, hello.token);
+      const logs = new RequestLogs(disk);
       return {
         welcome: { ...disk.geometry, sizeBytes: disk.sizeBytes, readOnly: disk.readOnly },
-        handlers: handlers(disk, connection, options, stop),
-        abort: () => disk.claims.release(connection),
+        handlers: handlers(disk, connection, logs, options, stop),
+        abort(): void {
+          disk.claims.release(connection);
+          logs.endAll();
+        },
       };
     },
     async dialect(connection, speech): Promise<void> {
@@ -53,6 +58,7 @@ export function serveDisk(disk: Disk, options: DiskServerOptions = {}): Server {
 function handlers(
   disk: Disk,
   connection: Connection,
+  logs: RequestLogs,
   { imageChanged }: DiskServerOptions,
   stop: () => void,
 ): Handlers<DiskProtocol> {
@@ -81,6 +87,8 @@ function handlers(
     },
     counters: () => disk.counters,
     shutdown: () => disk.flush().finally(stop),
+    startLog: () => ({ log: logs.start() }),
+    endLog: ({ log }) => logs.end(log),
   };
 }
 

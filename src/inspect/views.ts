@@ -3,6 +3,7 @@
 import { SfsError } from "../base/errors.ts";
 import type { Store } from "../cache/store.ts";
 import { type BlockDevice, readBytes } from "../device/device.ts";
+import { Pace } from "../transfer/pace.ts";
 
 function view(below: BlockDevice, sizeBytes: number, read: BlockDevice["read"]): BlockDevice {
   const refuse = (): Promise<void> =>
@@ -25,7 +26,9 @@ export function padded(below: BlockDevice, sizeBytes: number): BlockDevice {
  * the others from `below`. It takes whole blocks only.
  */
 export function throughCache({ cache, blockBytes }: Store, below: BlockDevice): BlockDevice {
+  const pace = new Pace();
   return view(below, below.sizeBytes, async (offsetBytes, into) => {
+    await pace.breathe(); // The volume's own users must get their turns during a long sweep.
     const run = { start: offsetBytes / blockBytes, count: into.length / blockBytes };
     if (cache.within(run).length < run.count) await below.read(offsetBytes, into);
     for (const { number, bytes } of cache.within(run)) {

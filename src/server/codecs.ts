@@ -5,11 +5,12 @@
  * @module
  */
 
-import type { CacheCounters } from "../cache/events.ts";
-import { diskProtocol } from "../disk/protocol.ts";
+import type { BlockKind, CacheCounters } from "../cache/events.ts";
+import { COUNTERS, diskProtocol } from "../disk/protocol.ts";
 import type * as formats from "../formats/types.ts";
 import { boolean, type Codec, float, list, mapped, oneOf, optional } from "../net/codec.ts";
 import { string, struct, uint } from "../net/codec.ts";
+import type { Trace } from "../volume/trace/types.ts";
 import type * as api from "../volume/types.ts";
 
 /** An option that is on, off, or left to its default. */
@@ -140,4 +141,29 @@ const cacheCounters: Codec<CacheCounters> = struct({
 export const volumeStats: Codec<api.VolumeStats> = struct({
   cache: cacheCounters,
   disk: optional(diskProtocol.calls.counters.result),
+});
+
+/** A kind travels as its name, so that there can be new ones. */
+const TRACED_RUN = {
+  block: uint,
+  count: uint,
+  kind: optional(string as Codec<BlockKind>),
+  owner: optional(uint),
+  path: optional(string),
+};
+
+export const trace: Codec<Trace> = struct({
+  blockBytes: uint,
+  simulated: boolean,
+  blocks: list(struct({ cache: oneOf(["hit", "miss", "new"]), changed: boolean, ...TRACED_RUN })),
+  requests: list(struct({
+    action: oneOf(["read", "write", "flush"]),
+    ...TRACED_RUN,
+    cylinder: optional(uint),
+    travelCylinders: optional(uint),
+    modelledMicroseconds: optional(float),
+  })),
+  truncated: boolean,
+  totals: struct({ hits: uint, misses: uint, ...COUNTERS }),
+  otherClients: uint,
 });

@@ -111,6 +111,8 @@ export const FILE_PROTOCOL = {
     commit: call(116, struct({}), boolean),
     shutdown: call(117, struct({}), nothing),
     close: call(118, struct({}), nothing),
+    startTrace: call(119, struct({}), nothing),
+    stopTrace: call(120, struct({}), codecs.trace),
   },
 } satisfies Protocol;
 

@@ -4,6 +4,7 @@ import { SfsError } from "../base/errors.ts";
 import type { Contents, NewFile, Page, Stat } from "../formats/types.ts";
 import type { FileHandle } from "../volume/handle.ts";
 import { explain, Refusal } from "../volume/refusal.ts";
+import type { Trace } from "../volume/trace/types.ts";
 import type * as api from "../volume/types.ts";
 import type { FollowOptions, HoldOptions, Path } from "../volume/types.ts";
 import { Upload } from "../volume/upload.ts";
@@ -210,6 +211,14 @@ export class RemoteVolume extends Volume {
 
   stats(): Promise<api.VolumeStats> {
     return this.#ask("stats", {});
+  }
+
+  startTrace(): Promise<void> {
+    return this.#ask("startTrace", {});
+  }
+
+  stopTrace(): Promise<Trace> {
+    return this.#ask("stopTrace", {});
   }
 
   format(options: api.FormatOptions = {}): Promise<void> {

@@ -82,6 +82,8 @@ export function openSession(
 
     info: () => volume.info(),
     stats: () => volume.stats(),
+    startTrace: () => volume.startTrace(),
+    stopTrace: () => volume.stopTrace(),
     format: (options) => volume.format(options),
     sync: () => volume.sync(),
     commit: () => volume.commit().then(() => host.options.commit !== "lazy"),

@@ -12,6 +12,8 @@ import type { Drive, Tenant } from "./drive.ts";
 import { Tally } from "./holds.ts";
 import type { Caller, Mount } from "./mount.ts";
 import { explain, Refusal, type Subject } from "./refusal.ts";
+import type { Tracer } from "./trace/tracer.ts";
+import type { Trace } from "./trace/types.ts";
 import type { Upload } from "./upload.ts";
 
 const MAX_HANDLES = 16_384;
@@ -22,6 +24,7 @@ export class Connection implements Tenant {
   readonly #held = new Tally();
   readonly #opened = new Tally();
   readonly #abort = new AbortController();
+  #tracer: Promise<Tracer> | undefined;
   #handles = 0;
   #calls = 0;
   #idle: PromiseWithResolvers<void> | undefined;
@@ -34,6 +37,10 @@ export class Connection implements Tenant {
   /** Aborts when the connection starts to close. */
   get closing(): AbortSignal {
     return this.#abort.signal;
+  }
+
+  get isBusy(): boolean {
+    return this.#calls > 0;
   }
 
   /** Runs a call as the connection's user. A call on an open file names the file's mount. */
@@ -55,6 +62,7 @@ export class Connection implements Tenant {
     if (back) await back;
     while (drive.formatting) await drive.formatting;
     this.#calls++;
+    for (const { callers } of drive.tracers) callers.add(this);
     try {
       this.#checkOpen();
       return await work();
@@ -75,6 +83,25 @@ export class Connection implements Tenant {
     } catch (error) {
       throw explain(error, undefined);
     }
+  }
+
+  /** Starts this connection's one trace. */
+  async startTrace(): Promise<void> {
+    if (this.#tracer) throw new Refusal("EBUSY", "a trace is running already");
+    this.#tracer = import("./trace/tracer.ts").then(({ Tracer }) => Tracer.start(this.drive));
+    try {
+      await this.#tracer;
+    } catch (error) {
+      this.#tracer = undefined;
+      throw error;
+    }
+  }
+
+  async stopTrace(): Promise<Trace> {
+    const tracer = this.#tracer;
+    if (!tracer) throw new Refusal("ESTALE", "no trace is running on this connection");
+    this.#tracer = undefined;
+    return await (await tracer).stop(this);
   }
 
   /** Counts a file as open, within the transaction that found it. */
@@ -120,6 +147,7 @@ export class Connection implements Tenant {
     this.#abort.abort(reason);
     try {
       await this.interrupt(reason);
+      if (this.#tracer) await this.stopTrace().catch(() => {});
       for (const tally of [this.#opened, this.#held]) {
         for (const [number, count] of tally) await this.#giveBack(tally, number, count);
       }

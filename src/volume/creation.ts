@@ -87,6 +87,7 @@ export function settle(caller: Caller, place: Place, inode: Inode, file: Plan): 
     if (acl.isExtended) xattrs!.set(inode, ACCESS_ACL, acl.bytes);
   }
   nameChanged(caller, place, file.ctime);
+  for (const names of caller.mount.tracedNames) names.note(place, inode.number);
 }
 
 /** Records that a name has come or gone. It refuses if the name is the accounts' own. */

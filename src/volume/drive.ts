@@ -16,10 +16,13 @@ import { Mount } from "./mount.ts";
 import { make } from "./namespace.ts";
 import { notPermitted } from "./permissions.ts";
 import { Refusal } from "./refusal.ts";
+import type { Tracer } from "./trace/tracer.ts";
 import type { FormatOptions } from "./types.ts";
 
 /** A user of the drive, as formatting and closing see it. */
 export interface Tenant {
+  /** Whether it has calls in progress. */
+  readonly isBusy: boolean;
   /** Stops its uploads. If it has calls in progress, gives the promise of their end. */
   interrupt(): Promise<void> | undefined;
   /** Forgets its holds and open files, whose volume is gone. */
@@ -30,6 +33,7 @@ export interface Tenant {
 /** What all connections to one device share. */
 export class Drive {
   readonly tenants = new Set<Tenant>();
+  readonly tracers = new Set<Tracer>();
   readonly doorkeeper: Doorkeeper;
   /** Absent on a blank disk. */
   mount: Mount | undefined;

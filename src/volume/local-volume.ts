@@ -19,6 +19,7 @@ import * as namespace from "./namespace.ts";
 import { resolve } from "./paths.ts";
 import { checkRoot } from "./permissions.ts";
 import { explain, Refusal, type Subject } from "./refusal.ts";
+import type { Trace } from "./trace/types.ts";
 import type {
   FollowOptions,
   FormatOptions,
@@ -229,6 +230,17 @@ export class LocalVolume extends Volume {
       const disk = await diskCounters(this.host.device);
       return { cache: mount.format.store.counters, ...disk && { disk } };
     });
+  }
+
+  startTrace(): Promise<void> {
+    return this.#connection.use(undefined, () => {
+      this.#checkRoot("trace");
+      return this.#connection.startTrace();
+    });
+  }
+
+  stopTrace(): Promise<Trace> {
+    return this.#connection.use(undefined, () => this.#connection.stopTrace());
   }
 
   format(options?: FormatOptions): Promise<void> {

@@ -8,6 +8,7 @@ import { Holds, type Tally } from "./holds.ts";
 import { Locks } from "./locks.ts";
 import { type Credentials, inGroup } from "./permissions.ts";
 import { Refusal } from "./refusal.ts";
+import type { Names } from "./trace/names.ts";
 
 const MAX_HELD_INODES = 4 * 1024 * 1024;
 
@@ -18,6 +19,8 @@ export class Mount {
   readonly locks: Locks = new Locks();
   readonly holds: Holds;
   readonly accounts: AccountFile;
+  /** For each running trace, the names that calls have come by. */
+  readonly tracedNames: Set<Names> = new Set();
   readonly #ordinaryFiles: Files;
 
   constructor(readonly format: Format, readonly now: () => Timestamp) {

@@ -110,7 +110,7 @@ function step(
   name: Uint8Array,
   special: "." | ".." | undefined,
 ): Inode | undefined {
-  const { format, format: { info }, holds } = caller.mount;
+  const { format, format: { info }, holds, tracedNames } = caller.mount;
   if (directory.type !== "directory") throw new Refusal("ENOTDIR");
   checkRights(caller, directory, SEARCH);
   if (special === ".") return directory;
@@ -125,7 +125,9 @@ function step(
     );
   }
   const number = special ? format.parent(directory) : format.lookup(directory, name);
-  return number === undefined ? undefined : format.inode(directory.tx, number);
+  if (number === undefined) return undefined;
+  if (!special) { for (const names of tracedNames) names.note({ directory, name }, number); }
+  return format.inode(directory.tx, number);
 }
 
 function skipSlashes(text: string, at: number): number {

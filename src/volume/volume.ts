@@ -11,6 +11,7 @@
 import { hasCode } from "../base/errors.ts";
 import type { Attributes, Contents, DirEntry, NewFile, Page, Stat } from "../formats/types.ts";
 import type { FileHandle } from "./handle.ts";
+import type { Trace } from "./trace/types.ts";
 import type {
   FollowOptions,
   FormatOptions,
@@ -120,6 +121,10 @@ export abstract class Volume implements AsyncDisposable {
   abstract info(): Promise<VolumeInfo>;
   /** The cache's and the disk's counters. */
   abstract stats(): Promise<VolumeStats>;
+  /** Starts recording what the cache and the disk do, for every connection. Root only. */
+  abstract startTrace(): Promise<void>;
+  /** Ends the recording that this connection started, and gives it. */
+  abstract stopTrace(): Promise<Trace>;
   /** Erases every file, keeping root's password. Root only. */
   abstract format(options?: FormatOptions): Promise<void>;
   /** Makes every change so far durable. */
