@@ -126,11 +126,16 @@ export class BlockCache {
     }
   }
 
-  /** Starts writing all dirty file data. The blocks count as clean from now on. */
-  writeBackData(): Promise<void> {
+  /**
+   * Starts writing all dirty file data. The blocks count as clean from now on. Those of a stream are
+   * forgotten: they would only push out the metadata, and the same few serve again while still warm.
+   */
+  writeBackData(isStream = false): Promise<void> {
     const blocks = [...this.dirtyData];
     this.dirtyData.clear();
-    return this.io.writeSorted(blocks);
+    const written = this.io.writeSorted(blocks);
+    for (const block of isStream ? blocks : []) if (block.pins === 0) this.forget(block);
+    return written;
   }
 
   #fetch(start: number, limit: number, kind: BlockKind, owner: number): Promise<void> {

@@ -26,6 +26,8 @@ const MAX_SPARE_BUFFERS = 64;
 const STEP_BLOCKS = 64;
 /** A change that no one syncs is durable within five seconds, the commit's own time included. */
 const COMMIT_DELAY_MS = 4000;
+/** How long a commit waits for the next of the callers that it expects. */
+const COMPANY_WAIT_MS = 1;
 
 /** The transactions that will be committed together. */
 class Batch {
@@ -36,6 +38,9 @@ class Batch {
   dueMs = Infinity;
   /** Set once someone has asked for the commit. */
   committed: Promise<void> | undefined;
+  /** How many have asked, and whom to tell when one more does. */
+  waiters = 0;
+  onWaiter: (() => void) | undefined;
 
   constructor(readonly number: number) {}
 }
@@ -57,6 +62,8 @@ export class Store implements TransactionContext {
   #readOnlyReason: string | undefined;
   #batch = new Batch(1);
   #lastTransaction = 0;
+  /** How many callers were waiting, for that commit or the next, when the last one ended. */
+  #company = 0;
   #preparing: Promise<void> | undefined;
   /** The end of the queue of commits and checkpoints, which run one at a time. */
   #logIdle: Promise<void> = Promise.resolve();
@@ -146,6 +153,8 @@ export class Store implements TransactionContext {
   sync(): Promise<void> {
     const batch = this.#batch;
     if (batch.transactions === 0) return this.#lastCommit;
+    batch.waiters++;
+    batch.onWaiter?.();
     if (batch.committed === undefined) {
       batch.committed = this.#lastCommit = this.#enqueue(() => this.#commit(batch));
       // A failure is kept in `io.failure`, so the next change or sync reports it.
@@ -245,11 +254,12 @@ export class Store implements TransactionContext {
       if (write) writes.push(write);
     }
     const dirtyLimit = Math.min(WRITE_BACK_BYTES / this.blockBytes, cache.capacityBlocks / 4);
-    if (cache.dirtyData.size >= dirtyLimit) writes.push(cache.writeBackData());
+    if (cache.dirtyData.size >= dirtyLimit) writes.push(cache.writeBackData(true));
     return writes.length > 0 ? Promise.all(writes) : undefined;
   }
 
   async #commit(batch: Batch): Promise<void> {
+    if (batch.waiters < this.#company) await this.#awaitCompany(batch);
     clearTimeout(this.#timer);
     this.#batch = new Batch(batch.number + 1);
     for (const block of batch.blocks) block.guard?.seal(block);
@@ -259,8 +269,24 @@ export class Store implements TransactionContext {
       this.log.commit([...batch.blocks], batch.freed),
     ]);
     this.#counters.commits++;
+    this.#company = batch.waiters + this.#batch.waiters;
     this.durableBatch = batch.number;
     if (!this.log.atomic) this.cache.homeBatch = batch.number;
+  }
+
+  /**
+   * Those whom the last commit answered are likely to be back in a moment. Without a wait for them,
+   * busy clients fall into two crowds that take turns, at twice the flushes. One alone never waits.
+   */
+  async #awaitCompany(batch: Batch): Promise<void> {
+    for (let seen = 0; seen < batch.waiters && batch.waiters < this.#company;) {
+      if (this.#batchIsFull()) break;
+      seen = batch.waiters;
+      await new Promise<void>((resolve) => {
+        const timer = setTimeout(resolve, COMPANY_WAIT_MS);
+        batch.onWaiter = () => batch.waiters >= this.#company && resolve(clearTimeout(timer));
+      });
+    }
   }
 
   async #checkpointIfCrowded(): Promise<void> {

@@ -16,6 +16,8 @@ import { type BlockDevice, checkRange, checkWritable, DEFAULT_SECTOR_BYTES } fro
 const REGION_BYTES = 256 * 1024;
 /** The unit in which hosts keep holes. */
 const HOLE_BYTES = 4096;
+/** After this much writing the host is told to start on it, so that a flush finds little left. */
+const HEAD_START_BYTES = 16 * 1024 * 1024;
 
 /** How to open an image. */
 export interface FileDeviceOptions {
@@ -43,6 +45,9 @@ export class FileDevice implements BlockDevice {
   /** Whether the image's name has yet to be made durable. */
   #isNew = false;
   #lastFlush: Promise<unknown> = Promise.resolve();
+  #unflushedBytes = 0;
+  /** The flushes that no one asked for. The host reports a failure only once, so it is kept here. */
+  #headStart: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
   /** Opens and locks an image. `EBUSY` if another holds it. */
@@ -107,6 +112,9 @@ export class FileDevice implements BlockDevice {
       if (this.#written.size > 2 ** 18) this.#written = undefined;
     }
     this.#writeAll(offsetBytes, bytes);
+    if ((this.#unflushedBytes += bytes.length) < HEAD_START_BYTES) return;
+    this.#headStart = this.flush();
+    this.#headStart.catch(() => {});
   }
 
   /** Deno cannot punch holes, so this overwrites what is not zero and leaves the holes alone. */
@@ -127,7 +135,8 @@ export class FileDevice implements BlockDevice {
 
   flush(): Promise<void> {
     if (this.readOnly) return Promise.resolve();
-    const flush = this.#sync();
+    this.#unflushedBytes = 0;
+    const flush = Promise.all([this.#headStart, this.#sync()]).then(() => {});
     this.#lastFlush = Promise.allSettled([this.#lastFlush, flush]).then(() => {});
     return flush;
   }

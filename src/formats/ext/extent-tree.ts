@@ -37,16 +37,19 @@ export class ExtentTree implements BlockMap {
   constructor(private readonly inode: ExtInode) {}
 
   find(logical: number, limit: number): Mapping {
-    const path = this.#descend(logical);
-    const extent = extentAt(path);
-    if (extent && logical < endOf(extent)) {
-      return slice(extent, logical, Math.min(endOf(extent), logical + limit));
+    for (let node = ExtentNode.root(this.inode);;) {
+      const index = Math.max(node.search(logical), node.eh_depth > 0 ? 0 : -1);
+      // If this is a hole, it ends where the next entry at any level starts.
+      if (index + 1 < node.eh_entries) limit = Math.min(limit, node.key(index + 1) - logical);
+      if (node.eh_depth > 0) {
+        node = node.child(index);
+        continue;
+      }
+      const extent = index < 0 ? undefined : node.extent(index);
+      return extent && logical < endOf(extent)
+        ? slice(extent, logical, Math.min(endOf(extent), logical + limit))
+        : { logical, start: 0, count: limit, unwritten: false };
     }
-    let count = limit;
-    for (const { node, index } of path) {
-      if (index + 1 < node.eh_entries) count = Math.min(count, node.key(index + 1) - logical);
-    }
-    return { logical, start: 0, count, unwritten: false };
   }
 
   add(mapping: Mapping): void {
