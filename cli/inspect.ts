@@ -50,7 +50,7 @@ up. It writes nothing, and on a damaged volume it says what is damaged and shows
     block: flag.integer("N", "Show a block, decoded according to what it is"),
     journal: flag.toggle("Show the transactions that are in the journal"),
     replay: flag.toggle("Show the volume as it will be once its journal is replayed"),
-    json: flag.toggle("Print JSON, with no list cut short"),
+    json: flag.toggle("Print JSON, with the lists that the text cuts short"),
     partition: volumeFlags.partition,
     ...tokenFlags,
     ...dialFlags,

@@ -1,22 +1,13 @@
 /** Read-only views of a device. Closing one leaves the device open. @module */
 
-import { SfsError } from "../base/errors.ts";
 import type { Store } from "../cache/store.ts";
 import { type BlockDevice, readBytes } from "../device/device.ts";
+import { deviceView } from "../device/view.ts";
 import { Pace } from "../transfer/pace.ts";
-
-function view(below: BlockDevice, sizeBytes: number, read: BlockDevice["read"]): BlockDevice {
-  const refuse = (): Promise<void> =>
-    Promise.reject(new SfsError("EROFS", "inspecting changes nothing"));
-  const nothing = (): Promise<void> => Promise.resolve();
-  const changes = { write: refuse, zero: refuse, flush: nothing };
-  const ends = { close: nothing, [Symbol.asyncDispose]: nothing };
-  return { sizeBytes, sectorBytes: below.sectorBytes, readOnly: true, read, ...changes, ...ends };
-}
 
 /** A truncated image as if it had its full size, with zeros for what is missing. */
 export function padded(below: BlockDevice, sizeBytes: number): BlockDevice {
-  return view(below, sizeBytes, async (offsetBytes, into) => {
+  return deviceView(below, sizeBytes, async (offsetBytes, into) => {
     into.fill(0).set(await readBytes(below, offsetBytes, into.length));
   });
 }
@@ -27,7 +18,7 @@ export function padded(below: BlockDevice, sizeBytes: number): BlockDevice {
  */
 export function throughCache({ cache, blockBytes }: Store, below: BlockDevice): BlockDevice {
   const pace = new Pace();
-  return view(below, below.sizeBytes, async (offsetBytes, into) => {
+  return deviceView(below, below.sizeBytes, async (offsetBytes, into) => {
     await pace.breathe(); // The volume's own users must get their turns during a long sweep.
     const run = { start: offsetBytes / blockBytes, count: into.length / blockBytes };
     if (cache.within(run).length < run.count) await below.read(offsetBytes, into);

@@ -59,6 +59,15 @@ Deno.test("a command's own output comes first, names are escaped, and a failure 
   await sh.refuses("trace", "COMMAND is missing");
 });
 
+Deno.test("a write of one file's data is named for it, and one that merges several is not", async () => {
+  await using sh = await Shell.open();
+  await sh.ok("mkdir d", "mk d/a", "mk d/b", "w d/a 1 a");
+  const dataOf = async (line) =>
+    uses((await sh.json(line)).requests.filter(({ kind }) => kind === "data"));
+  assertEquals(await dataOf("trace w d/b 1 b"), ["data /d/b"]);
+  assertEquals(await dataOf("trace cp -r d e"), ["data"]);
+});
+
 Deno.test("only root traces, and the command is not run for anyone else", async () => {
   await using sh = await Shell.open();
   await sh.ok("cacc ann secret", "cacc ann secret", "cd /home/ann");

@@ -63,6 +63,7 @@ export class Tracer {
     const log = await this.endRequestLog?.();
     const requests = log?.events.map((event) => this.#explain(event)) ?? this.#sent;
     const totals = { ...this.#totals, ...log?.totals };
+    const blocks = joinData(this.#blocks.values());
     const named = <Run extends TracedRun>(run: Run): Run => {
       const path = run.owner === undefined ? undefined : this.#names.pathOf(run.owner);
       // No key without a value, so that a trace is the same here as across the network.
@@ -72,8 +73,8 @@ export class Tracer {
     return {
       blockBytes: this.mount.format.store.blockBytes,
       simulated: log !== undefined,
-      blocks: joinData(this.#blocks.values()).map(named),
-      requests: requests.map(named),
+      blocks: blocks.map(named),
+      requests: requests.map((request) => named(withSoleOwner(request, blocks))),
       truncated: this.#truncated || requests.length < totals.reads + totals.writes + totals.flushes,
       totals,
       otherClients: this.callers.size,
@@ -124,6 +125,16 @@ export class Tracer {
 async function settle({ options, mount }: Drive): Promise<void> {
   // A failure is kept by the store, and reported by the next change.
   if (options.commit !== "lazy") await mount?.format.store.idle().catch(() => {});
+}
+
+/** A write that merges the data of several files is no one file's. */
+function withSoleOwner(request: TracedRequest, blocks: readonly TracedBlocks[]): TracedRequest {
+  const { action, kind, block: start, count } = request;
+  const isShared = action === "write" && kind === "data" &&
+    blocks.some(({ block, owner }) =>
+      block > start && block < start + count && owner !== request.owner
+    );
+  return isShared ? { ...request, owner: undefined } : request;
 }
 
 /** Makes one run of a file's neighbouring blocks where they fared alike. */

@@ -9,6 +9,7 @@ import { corrupt, hasCode, SfsError } from "../../../base/errors.ts";
 import { viewOf } from "../../../base/layout.ts";
 import type { BlockImage } from "../../../cache/block.ts";
 import type { BlockDevice } from "../../../device/device.ts";
+import { deviceView } from "../../../device/view.ts";
 import type { JournalFile } from "./file.ts";
 import { Records } from "./records.ts";
 import { type LoggedBlock, scanLog } from "./scan.ts";
@@ -87,30 +88,17 @@ export async function replayOnDisk(file: JournalFile, replay: Replay): Promise<v
 export function replayInMemory(file: JournalFile, { blocks }: Replay): BlockDevice {
   const { device, blockBytes } = file.io;
   const readImage = imageReader(file);
-  const refuse = (): Promise<void> =>
-    Promise.reject(new SfsError("EROFS", "the volume is read-only"));
-  const nothing = (): Promise<void> => Promise.resolve();
-  return {
-    sizeBytes: device.sizeBytes,
-    sectorBytes: device.sectorBytes,
-    readOnly: device.readOnly,
-    async read(offsetBytes: number, into: Uint8Array): Promise<void> {
-      await device.read(offsetBytes, into);
-      const end = offsetBytes + into.length;
-      for (let at = offsetBytes - offsetBytes % blockBytes; at < end; at += blockBytes) {
-        const logged = blocks.get(at / blockBytes);
-        if (logged === undefined) continue;
-        const image = await readImage(logged);
-        const from = Math.max(at, offsetBytes);
-        into.set(image.subarray(from - at, end - at), from - offsetBytes);
-      }
-    },
-    write: refuse,
-    zero: refuse,
-    flush: nothing,
-    close: nothing,
-    [Symbol.asyncDispose]: nothing,
-  };
+  return deviceView(device, device.sizeBytes, async (offsetBytes, into) => {
+    await device.read(offsetBytes, into);
+    const end = offsetBytes + into.length;
+    for (let at = offsetBytes - offsetBytes % blockBytes; at < end; at += blockBytes) {
+      const logged = blocks.get(at / blockBytes);
+      if (logged === undefined) continue;
+      const image = await readImage(logged);
+      const from = Math.max(at, offsetBytes);
+      into.set(image.subarray(from - at, end - at), from - offsetBytes);
+    }
+  });
 }
 
 /** Reads blocks as they should be at home. Each read is verified, since each may flip a bit. */
