@@ -2,6 +2,8 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import { MemoryDevice } from "../../src/device/memory.ts";
 import { PartitionDevice } from "../../src/device/partition.ts";
 import { Disk } from "../../src/disk/disk.ts";
+import { RemoteDisk } from "../../src/disk/remote.ts";
+import { serveDisk } from "../../src/disk/server.ts";
 import { FORMAT_TYPES, mkfs } from "../../src/formats/registry.ts";
 import { VolumeHost } from "../../src/volume/host.ts";
 import { eventually, served } from "../server/support.ts";
@@ -117,4 +119,23 @@ Deno.test("under lazy commits the writes belong to sync, and on a partition bloc
   const { requests: [request], simulated } = await sh.json("trace sync");
   assertEquals([simulated, request.block, request.kind], [true, 0, "superblock"]);
   assertEquals(disk.observers.size, 0);
+});
+
+Deno.test("a trace is lost with its disk server, and the next one works", async () => {
+  await using disk = new Disk(new MemoryDevice(8 * MIB));
+  await mkfs(disk);
+  await using first = serveDisk(disk, { listen: 0 });
+  await using remote = await RemoteDisk.connect(first.address);
+  await using host = await VolumeHost.open(remote);
+  const volume = host.connect();
+  await volume.startTrace();
+  await first.close();
+  await using _second = serveDisk(disk, { listen: first.address.port });
+  await volume.mkdir("/d");
+  await assertFails(volume.stopTrace(), "ECONNRESET");
+  assertEquals([disk.observers.size, host.format!.store.io.observer], [0, undefined]);
+  await volume.startTrace();
+  await volume.mkdir("/e");
+  assertEquals((await volume.stopTrace()).totals.flushes, 2);
+  await host.close();
 });
