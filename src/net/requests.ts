@@ -64,6 +64,8 @@ export class RequestReader implements Disposable {
   #held: Uint8Array | undefined;
   /** Whether the last request was refused without knowing if a line of data follows it. */
   #dataMayFollow = false;
+  /** Whether that line came without waiting for the refusal, and so is data whatever it says. */
+  #dataFollows = false;
   /** Whether this client has been seen to send nothing after its data. */
   #omitsNewline = false;
 
@@ -80,6 +82,10 @@ export class RequestReader implements Disposable {
     while (await this.#connection.nextMessage()) {
       const mayBeData = this.#dataMayFollow;
       this.#dataMayFollow = false;
+      if (mayBeData && this.#dataFollows) {
+        await this.#reader.skipLine();
+        continue;
+      }
       const request = await (this.#grammar.dialect === "framed" ? this.#frame() : this.#text());
       this.#connection.expect(false);
       if (!mayBeData || this.#grammar.syntaxOf(request.verb)) return request;
@@ -160,9 +166,10 @@ export class RequestReader implements Disposable {
     return data ? this.#finish(head, data) : refused(head, this.#tooLong());
   }
 
-  #withoutData(head: Head): DialectRequest {
+  async #withoutData(head: Head): Promise<DialectRequest> {
     const hasLength = head.words.length === wordsBeforeData(head.syntax!);
     this.#dataMayFollow = hasLength && this.#grammar.dialect === "codes";
+    this.#dataFollows = this.#dataMayFollow && await this.#reader.fillWithin(1, GLANCE_MS);
     return refused(head, wrongLength(head, 0));
   }
 

@@ -177,6 +177,29 @@ for (const dialect of DIALECTS) {
   }
 }
 
+Deno.test("codes: the data of a write with an impossible length is never run", async () => {
+  await using stack = await servedIn("codes");
+  await stack.root.writeFile("f", "old");
+  const writes = ["-1", "x", "9".repeat(20)].map((length): Row => [`W f ${length}\nD f\n`, "2\n"]);
+  const rows: Row[] = [...writes, ["R f\n", "0 3\nold\n"], ["e\n", "0\n"]];
+  await assertExchange(stack.address, "codes", rows);
+  await assertExchange(stack.address, "codes", rows, "all at once");
+});
+
+for (
+  const [dialect, row] of [
+    ["framed", ["E", "Goodbye!"]],
+    ["yesno", ["E\n", "Goodbye!\n"]],
+    ["codes", ["E\n", "0\n"]],
+  ] as const
+) {
+  Deno.test(`${dialect}: E, sent a byte at a time, is answered and stops the server`, async () => {
+    await using stack = await servedIn(dialect);
+    await assertExchange(stack.address, dialect, [row], "a byte at a time");
+    await stack.server.finished;
+  });
+}
+
 for (const sectorBytes of [128, 256, 512]) {
   testWith("e2fsck", `10 x 20 sectors of ${sectorBytes} bytes hold a usable volume`, async () => {
     const device = new MemoryDevice(10 * 20 * sectorBytes, { sectorBytes });
