@@ -1,10 +1,19 @@
 /** Opening a connection to a server, for any protocol. @module */
 
 import { hostError, messageOf, SfsError } from "../base/errors.ts";
-import { type Address, type AddressLike, formatAddress, isLoopback } from "./address.ts";
+import { type AddressLike, formatAddress, isLoopback } from "./address.ts";
 import { parseAddress } from "./address.ts";
 import { Connection } from "./connection.ts";
 import { DEFAULT_LIMITS } from "./limits.ts";
+
+/** The way out of each failure of TLS, by its message. The last row takes any. */
+const TLS_ADVICE: readonly [cause: RegExp, advice: string][] = [
+  [/CaUsedAsEndEntity/, "make the server's certificate anew, with basicConstraints=CA:FALSE"],
+  [/not valid for name/, "write the host as the certificate's subjectAltName has it"],
+  [/expired/i, "renew the server's certificate"],
+  [/certificate/i, "name the certificate to trust with --ca"],
+  [/^/, "if the server has no TLS, leave out --ca and pass --insecure"],
+];
 
 /** How to reach a server. */
 export interface DialOptions {
@@ -28,12 +37,14 @@ export async function dial(
   const action = `cannot reach the ${options.name} at ${formatAddress(address)}`;
   const tls = options.tls ??
     (options.ca !== undefined || !(options.insecure || isLoopback(address)));
+  // A certificate names the host as it was written, and parsing turns this name into a number.
+  const hostname = String(addressLike).startsWith("localhost:") ? "localhost" : address.hostname;
   const patience = new AbortController();
   const timer = setTimeout(() => patience.abort(), timeoutMs);
   try {
     const socket = await Deno.connect({ ...address, signal: patience.signal });
     socket.setNoDelay(true);
-    const transport = tls ? await secure(socket, address, options.ca, patience.signal) : socket;
+    const transport = tls ? await secure(socket, hostname, options.ca, patience.signal) : socket;
     return new Connection(transport, timeoutMs);
   } catch (error) {
     if (patience.signal.aborted) {
@@ -49,7 +60,7 @@ export async function dial(
 
 async function secure(
   socket: Deno.TcpConn,
-  { hostname }: Address,
+  hostname: string,
   ca: string | undefined,
   patience: AbortSignal,
 ): Promise<Deno.TlsConn> {
@@ -63,9 +74,7 @@ async function secure(
     return secured;
   } catch (error) {
     new Connection(secured ?? socket).abort();
-    const advice = /certificate/i.test(messageOf(error))
-      ? "name the certificate to trust with --ca"
-      : "if the server has no TLS, leave out --ca and pass --insecure";
+    const [, advice] = TLS_ADVICE.find(([cause]) => cause.test(messageOf(error)))!;
     throw new SfsError("EPROTO", `TLS failed (${messageOf(error)}): ${advice}`);
   }
 }

@@ -250,3 +250,21 @@ testWith("openssl", "TLS carries calls, and each mismatch is explained", async (
   await using plain = startToy();
   await assertFails(plain.connect({ ca: cert }), "EPROTO", "TLS failed");
 });
+
+testWith(
+  "openssl",
+  "a certificate may name localhost, and a wrong one gets its own advice",
+  async () => {
+    await using folder = await tempDir();
+    const named = await selfSigned(folder, { name: "DNS:localhost" });
+    await using server = startToy({ tls: named });
+    const address = `localhost:${server.address.port}`;
+    await using client = await Client.connect(toy, address, undefined, { ca: named.cert });
+    await assertEchoes(client);
+    await assertFails(server.connect({ ca: named.cert }), "EPROTO", "subjectAltName");
+
+    const authority = await selfSigned(folder, { authority: true });
+    await using other = startToy({ tls: authority });
+    await assertFails(other.connect({ ca: authority.cert }), "EPROTO", "CA:FALSE");
+  },
+);
