@@ -156,6 +156,7 @@ export type { ListenOptions, Server } from "./src/net/listener.ts";
 export {
   type ConnectOptions as ConnectVolumeOptions,
   connectVolume,
+  type RemoteVolume,
 } from "./src/server/connect.ts";
 export { type FileServerOptions, serveFiles } from "./src/server/server.ts";
 

@@ -19,7 +19,11 @@ export interface DiskServerOptions extends Partial<ListenOptions> {
   token?: string;
   /** The dialect of clients that send lines of text. "yesno" unless set. */
   dialect?: "yesno" | "codes";
-  /** Takes the replies of the course dialects. */
+  /**
+   * Takes the replies of the course dialects.
+   *
+   * @internal
+   */
   log?: ReplyLog;
   /** When the image last changed before it was opened. It tells a returning client of meddling. */
   imageChanged?: Date;

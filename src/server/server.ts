@@ -13,7 +13,11 @@ import { Spool } from "./spool.ts";
 export interface FileServerOptions extends Partial<ListenOptions> {
   /** The dialect of clients that send lines of text. "yesno" unless set. */
   dialect?: "yesno" | "codes";
-  /** Takes the replies of the course dialects. */
+  /**
+   * Takes the replies of the course dialects.
+   *
+   * @internal
+   */
   log?: ReplyLog;
 }
 
