@@ -21,6 +21,8 @@ export interface Transport {
   read(into: Uint8Array): Promise<number | null>;
   write(bytes: Uint8Array): Promise<number>;
   closeWrite?(): Promise<void>;
+  /** Whether its end also ends a line, as a file's does. A socket may have been cut anywhere. */
+  readonly endsLine?: boolean;
   close(): void;
 }
 
@@ -46,6 +48,11 @@ export class Connection implements AsyncDisposable {
     if (stallMs === undefined) return;
     this.#watch = setInterval(() => this.#tick(stallMs), stallMs / TICKS_PER_STALL);
     Deno.unrefTimer(this.#watch);
+  }
+
+  /** Whether a last line counts without its newline. */
+  get endsLine(): boolean {
+    return this.#transport.endsLine ?? false;
   }
 
   /** Says whether the peer now owes us bytes, and gives it a whole stall period to send them. */
@@ -156,5 +163,6 @@ export function stdioConnection(): Connection {
     read: (into) => Deno.stdin.read(into),
     write: (bytes) => Deno.stdout.write(bytes),
     close(): void {},
+    endsLine: true,
   });
 }

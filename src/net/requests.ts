@@ -125,7 +125,8 @@ export class RequestReader implements Disposable {
   async #text(): Promise<DialectRequest> {
     const reader = this.#reader;
     let head: Head | undefined;
-    for (let ended = false; !(head = parseHead(reader.peek(), ended, this.#grammar.syntaxOf));) {
+    let ended = false;
+    while (!(head = parseHead(reader.peek(), ended, this.#grammar.syntaxOf))) {
       if (reader.available >= MAX_HEAD_BYTES) {
         await reader.skipLine();
         return refused(undefined, this.#tooLong());
@@ -133,11 +134,12 @@ export class RequestReader implements Disposable {
       ended = !await reader.fill(reader.available + 1);
     }
     reader.take(head.end);
+    if (ended && !this.#connection.endsLine) return refused(head, cutOff());
     if (head.syntax?.data === "counted") return await this.#counted(head);
     if (!head.syntax?.data) return this.#finish(head);
     if (head.endsLine) return refused(head, invalid("the data is missing"));
     const line = await this.#line();
-    return line ? this.#finish(head, line) : refused(head, this.#tooLong());
+    return line instanceof SfsError ? refused(head, line) : this.#finish(head, line);
   }
 
   /**
@@ -207,16 +209,20 @@ export class RequestReader implements Disposable {
     return /^(\r?\n|\r?$)/.test(next());
   }
 
-  /** The rest of the line, without its end. Undefined if that is too long. */
-  async #line(): Promise<Uint8Array | undefined> {
+  /** The rest of the line, without its end. Or else why it cannot be had. */
+  async #line(): Promise<Uint8Array | SfsError> {
     const reader = this.#reader;
     const limit = Math.min(this.#grammar.maxDataBytes + 2, READ_BUFFER_BYTES);
     while (!reader.peek().includes(NEWLINE) && reader.available < limit) {
-      if (!await reader.fill(reader.available + 1)) break;
+      if (await reader.fill(reader.available + 1)) continue;
+      // A reader that was stopped has dropped what it had.
+      if (this.#connection.endsLine && reader.available > 0) break;
+      reader.take(reader.available);
+      return cutOff();
     }
     const start = reader.peek(limit).slice();
     const length = await reader.skipLine();
-    return length <= start.length ? start.subarray(0, length) : undefined;
+    return length <= start.length ? start.subarray(0, length) : this.#tooLong();
   }
 
   async #read(count: number): Promise<Uint8Array> {
@@ -245,6 +251,10 @@ function isBlank(bytes: Uint8Array): boolean {
 
 function invalid(message: string): SfsError {
   return new SfsError("EINVAL", message);
+}
+
+function cutOff(): SfsError {
+  return invalid("the request was cut off");
 }
 
 function wrongLength({ words, syntax }: Head, actualBytes: number): SfsError {

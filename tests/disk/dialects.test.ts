@@ -141,6 +141,14 @@ Deno.test("codes: data that stops short of its length is refused, not waited for
   assertEquals(server.disk.counters.writes, 0);
 });
 
+Deno.test("yesno: a write that is half sent when the server stops changes nothing", async () => {
+  await using server = start("yesno");
+  await using peer = await connectPeer(server.address);
+  await peer.exchange("W 0 0 kept\nW 0 0 ha", "Yes\n");
+  await server.close();
+  assertEquals(spelled(await readBytes(server.image, 0, 256)), sector("kept"));
+});
+
 Deno.test("one head serves every connection and dialect", async () => {
   await using server = start("yesno");
   await using first = await connectPeer(server.address);

@@ -29,7 +29,7 @@ async function parse(dialect: Dialect, text: string, pieceBytes: number) {
 }
 
 Deno.test("counted data on a line may hold newlines, and a wrong length costs only that line", async () => {
-  const text = "w f 3 a\nb\nw f 5 abc\nls\r\nw f 1 abc\r\nw f 0\nw f x y\nw f\nls a  b";
+  const text = "w f 3 a\nb\nw f 5 abc\nls\r\nw f 1 abc\r\nw f 0\nw f x y\nw f\nls a  b\nls a";
   for (let pieceBytes = 1; pieceBytes <= text.length; pieceBytes++) {
     assertEquals(await parse("yesno", text, pieceBytes), [
       "w|f|a\nb",
@@ -40,6 +40,7 @@ Deno.test("counted data on a line may hold newlines, and a wrong length costs on
       "length is x but the data has 1 bytes",
       "a word is missing",
       "ls|a|b|",
+      "the request was cut off",
     ]);
   }
 });

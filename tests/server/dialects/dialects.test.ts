@@ -229,6 +229,18 @@ for (const sectorBytes of [128, 256, 512]) {
   });
 }
 
+Deno.test("a line that the connection's end cuts short is not run", async () => {
+  await using stack = await servedIn("yesno");
+  await stack.root.writeFile("notes", "kept");
+  using socket = await Deno.connect(stack.address);
+  await socket.write(new TextEncoder().encode("rm notes"));
+  await socket.closeWrite();
+  const reply = new Uint8Array(3);
+  await socket.read(reply);
+  assertEquals(new TextDecoder().decode(reply), "No\n");
+  assertEquals(await stack.root.readTextFile("notes"), "kept");
+});
+
 Deno.test("a long file is streamed as one frame", async () => {
   await using stack = await served();
   const contents = new Uint8Array(3 * MIB + 1).map((_, i) => i % 251);
