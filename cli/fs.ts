@@ -10,7 +10,7 @@ import { type Dialect, DIALECTS } from "../src/net/requests.ts";
 import { DEFAULT_FILE_PORT } from "../src/server/protocol.ts";
 import { type FileServerOptions, serveFiles, stopBelow } from "../src/server/server.ts";
 import { VolumeHost } from "../src/volume/host.ts";
-import { dropReporter, hostFlags, hostOptions } from "./hosting.ts";
+import { dropReporter, hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
 import { dialFlags, dialOptions, listenFlags, listenOptions } from "./shared-flags.ts";
 import { tokenFlags, tokenOf } from "./shared-flags.ts";
@@ -93,16 +93,15 @@ function notify(message: string): void {
 }
 
 /** Says whatever the operator might not expect. */
-function describe({ format, locked }: VolumeHost, { diskDialect, udp }: Settings): void {
+function describe(host: VolumeHost, { diskDialect, udp }: Settings): void {
+  const { format } = host;
   const readOnlyReason = format?.store.readOnlyReason;
   if (format === undefined) notify(`the disk is blank: a client's "f" is needed to format it`);
   if (readOnlyReason !== undefined) notify(`the volume is read-only: ${readOnlyReason}`);
   if (diskDialect) {
     notify("a course disk server has no flush: after a power failure, changes may be lost");
   }
-  if (locked || udp) return;
-  const advice = format?.info.posix === false ? "" : `; "passwd root PASSWORD" locks it`;
-  notify(`the volume is open: every connection starts as root${advice}`);
+  if (!udp) warnIfOpen(host, notify);
 }
 
 async function serveStdio(host: VolumeHost, dialect: Dialect, log?: ReplyLog): Promise<void> {

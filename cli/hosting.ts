@@ -1,7 +1,7 @@
 /** What `sfs fs` and `sfs up` share: the flags of a hosted volume, and telling of dropped clients. @module */
 
 import { hasCode } from "../src/base/errors.ts";
-import type { HostOptions } from "../src/volume/host.ts";
+import type { HostOptions, VolumeHost } from "../src/volume/host.ts";
 import { describeFailure } from "./output.ts";
 import { volumeFlags } from "./shared-flags.ts";
 import { flag, type FlagValues } from "./subcommand.ts";
@@ -23,6 +23,15 @@ export function hostOptions(
   notify: (message: string) => void,
 ): HostOptions {
   return { cacheBytes: cache, commit, readOnly, openSignup, notify };
+}
+
+/** Says so if anyone who connects is root. */
+export function warnIfOpen(
+  { format, locked }: VolumeHost,
+  notify: (message: string) => void,
+): void {
+  const advice = format?.info.posix === false ? "" : `; "passwd root PASSWORD" locks it`;
+  if (!locked) notify(`the volume is open: every connection starts as root${advice}`);
 }
 
 /** A server's `onError`. It keeps quiet about a client that just leaves, as any may. */

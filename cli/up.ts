@@ -17,7 +17,7 @@ import type { Server } from "../src/net/listener.ts";
 import { connectVolume } from "../src/server/connect.ts";
 import { DEFAULT_FILE_PORT } from "../src/server/protocol.ts";
 import { FileTier } from "./file-tier.ts";
-import { hostFlags, hostOptions } from "./hosting.ts";
+import { hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { hasTerminal, INTERRUPTED } from "./input.ts";
 import { announce, stopRequested } from "./lifetime.ts";
 import { DEFAULT_IMAGE } from "./shared-flags.ts";
@@ -91,6 +91,7 @@ they run on after the last command, until Ctrl-C.`,
         below: await selectPartition(medium, partition),
         ...{ disk, tier, supply },
       }, { port: web });
+    warnIfOpen(tier.host!, notify);
     notify(`the disk server is at ${formatAddress(diskServer.address)}`);
     if (page) notify(`the live page is at ${page.url}`);
     announce(address);
