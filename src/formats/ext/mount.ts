@@ -62,7 +62,9 @@ async function replayJournal(ext: Ext, options: MountOptions): Promise<Ext> {
     await replayOnDisk(file, replay);
     return await openExt(device, options);
   }
-  return await openExt(replayInMemory(file, replay), options);
+  const replayed = await openExt(replayInMemory(file, replay), options);
+  replayed.store.refuseChanges(readOnlyReason); // The superblock in the log may give no reason.
+  return replayed;
 }
 
 async function finishInterruptedWork(format: ExtFormat): Promise<void> {

@@ -219,3 +219,10 @@ testWith("e2fsck", "a superblock torn between its sectors keeps a true checksum"
   }
   assertEquals((await e2fsck(crashed, ["-fp"])).code, 0);
 });
+
+Deno.test("a volume that was replayed only in memory takes no changes", async () => {
+  const disk = await newDisk(8 * MIB, { type: "ext3" });
+  const crashed = await crashAfter(disk, (volume) => volume.mkdir("/a"));
+  crashed.writeNow(1024 + 0x64, Uint8Array.of(0x83)); // A feature that its log does not have.
+  await edit(crashed, (volume) => assertFails(volume.mkdir("/a/b"), "EROFS", "snapshot"));
+});
