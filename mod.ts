@@ -94,12 +94,17 @@ export { Disk, type DiskEvent, type DiskOptions } from "./src/disk/disk.ts";
 export type { Geometry } from "./src/disk/geometry.ts";
 export { type NbdServerOptions, serveNbd } from "./src/disk/nbd/server.ts";
 export { openDisk, type OpenDiskOptions } from "./src/disk/open.ts";
-export { RemoteDisk, type RemoteDiskOptions } from "./src/disk/remote.ts";
 export type { Scheduler } from "./src/disk/scheduler.ts";
 export { type DiskServerOptions, serveDisk } from "./src/disk/server.ts";
 
 // Making and checking volumes.
-export type { CheckOptions, CheckReport, MkfsOptions, Problem } from "./src/formats/format.ts";
+export type {
+  CheckOptions,
+  CheckReport,
+  MkfsOptions,
+  MountOptions,
+  Problem,
+} from "./src/formats/format.ts";
 export { fsck, mkfs } from "./src/formats/registry.ts";
 
 // The file API.
@@ -112,31 +117,52 @@ export type {
   DeviceNumber,
   DirEntry,
   FileType,
+  FormatInfo,
   FormatType,
   NewFile,
   Page,
   Stat,
   Timestamp,
+  Usage,
 } from "./src/formats/types.ts";
 export { timestamp } from "./src/formats/types.ts";
 export type { FileHandle } from "./src/volume/handle.ts";
 export { type ConnectOptions, type HostOptions, VolumeHost } from "./src/volume/host.ts";
 export { openVolume, type OpenVolumeOptions } from "./src/volume/open.ts";
+export type { Credentials } from "./src/volume/permissions.ts";
 export type * from "./src/volume/types.ts";
 export type { Volume } from "./src/volume/volume.ts";
 
 // Seeing the file system work.
+export type { Run } from "./src/cache/block.ts";
+export type { BlockKind } from "./src/cache/events.ts";
+export type { Mapping } from "./src/formats/format.ts";
 export { type InspectOptions, Inspector } from "./src/inspect/inspector.ts";
 export type {
   BlockReport,
+  BlockUse,
+  Branch,
+  Decoded,
+  Fields,
   FileReport,
   FreeSpaceReport,
+  GroupReport,
   JournalReport,
+  LoggedImage,
+  MapKind,
+  MapNode,
   MapOptions,
   MapReport,
+  TransactionReport,
   VolumeReport,
 } from "./src/inspect/types.ts";
-export type { Trace } from "./src/volume/trace/types.ts";
+export type {
+  Trace,
+  TracedBlocks,
+  TracedRequest,
+  TracedRun,
+  TraceTotals,
+} from "./src/volume/trace/types.ts";
 
 // Whole trees and images.
 export { buildImage, type BuildOptions, type BuildSummary } from "./src/transfer/build.ts";
@@ -151,16 +177,18 @@ export type {
 
 // The file server.
 export type { Address, AddressLike } from "./src/net/address.ts";
+export type { DialOptions } from "./src/net/dial.ts";
 export type { Limits } from "./src/net/limits.ts";
 export type { ListenOptions, Server } from "./src/net/listener.ts";
 export {
-  type ConnectOptions as ConnectVolumeOptions,
   connectVolume,
+  type ConnectVolumeOptions,
   type RemoteVolume,
 } from "./src/server/connect.ts";
 export { type FileServerOptions, serveFiles } from "./src/server/server.ts";
 
 // The course systems.
+export type { Dialect } from "./src/net/requests.ts";
 export { CountingDisk } from "./src/formats/sfs/counting-disk.ts";
 export { SfsFileSystem, type SfsStat } from "./src/formats/sfs/file-system.ts";
 export { MfsClient, type MfsClientOptions, type MfsStat } from "./src/server/mfs/client.ts";

@@ -9,7 +9,7 @@ import { ReplyLog } from "../src/net/dialect.ts";
 import { type Dialect, DIALECTS } from "../src/net/requests.ts";
 import { DEFAULT_FILE_PORT } from "../src/server/protocol.ts";
 import { type FileServerOptions, serveFiles, stopBelow } from "../src/server/server.ts";
-import { VolumeHost } from "../src/volume/host.ts";
+import { mountOf, VolumeHost } from "../src/volume/host.ts";
 import { dropReporter, hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
 import { dialFlags, dialOptions, listenFlags, listenOptions } from "./shared-flags.ts";
@@ -94,7 +94,7 @@ function notify(message: string): void {
 
 /** Says whatever the operator might not expect. */
 function describe(host: VolumeHost, { diskDialect, udp }: Settings): void {
-  const { format } = host;
+  const format = mountOf(host)?.format;
   const readOnlyReason = format?.store.readOnlyReason;
   if (format === undefined) notify(`the disk is blank: a client's "f" is needed to format it`);
   if (readOnlyReason !== undefined) notify(`the volume is read-only: ${readOnlyReason}`);

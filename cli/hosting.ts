@@ -1,7 +1,7 @@
 /** What `sfs fs` and `sfs up` share: the flags of a hosted volume, and telling of dropped clients. @module */
 
 import { hasCode } from "../src/base/errors.ts";
-import type { HostOptions, VolumeHost } from "../src/volume/host.ts";
+import { type HostOptions, mountOf, type VolumeHost } from "../src/volume/host.ts";
 import { describeFailure } from "./output.ts";
 import { volumeFlags } from "./shared-flags.ts";
 import { flag, type FlagValues } from "./subcommand.ts";
@@ -27,11 +27,12 @@ export function hostOptions(
 
 /** Says so if anyone who connects is root. */
 export function warnIfOpen(
-  { format, locked }: VolumeHost,
+  host: VolumeHost,
   notify: (message: string) => void,
 ): void {
+  const format = mountOf(host)?.format;
   const advice = format?.info.posix === false ? "" : `; "passwd root PASSWORD" locks it`;
-  if (!locked) notify(`the volume is open: every connection starts as root${advice}`);
+  if (!host.locked) notify(`the volume is open: every connection starts as root${advice}`);
 }
 
 /** A server's `onError`. It keeps quiet about a client that just leaves, as any may. */

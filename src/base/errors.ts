@@ -60,8 +60,10 @@ export type ErrorCode = keyof typeof ERRNO;
 
 /** A failure with an errno-style {@linkcode SfsError.code} and a message fit to show a user. */
 export class SfsError extends Error {
+  /** The same for every code. */
   override readonly name = "SfsError";
 
+  /** An error of this kind. The message says what failed, why, and what to do. */
   constructor(readonly code: ErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);
   }

@@ -41,7 +41,9 @@ export type BlockImage = Pick<Block, "number" | "bytes" | "kind" | "owner">;
 
 /** Consecutive blocks on the disk. */
 export interface Run {
+  /** The first block. */
   readonly start: number;
+  /** How many blocks. */
   readonly count: number;
 }
 

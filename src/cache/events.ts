@@ -35,17 +35,26 @@ export interface BlockEvent {
 
 /** Running totals of a cache. */
 export interface CacheCounters {
+  /** Look-ups that found their block. */
   hits: number;
+  /** Look-ups that did not. */
   misses: number;
+  /** Blocks that were dropped to make room. */
   evictions: number;
   /** Requests to the device. */
   reads: number;
+  /** The requests that wrote. */
   writes: number;
+  /** The requests that made writes durable. */
   flushes: number;
   /** Transactions that changed something, and the commits that they were grouped into. */
   transactions: number;
+  /** The groups in which those were made durable. */
   commits: number;
+  /** How often the journal's blocks were written home. */
   checkpoints: number;
+  /** The blocks held now. */
   cachedBlocks: number;
+  /** The blocks that there is room for. */
   capacityBlocks: number;
 }

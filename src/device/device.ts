@@ -16,9 +16,11 @@ export const DEFAULT_SECTOR_BYTES = 512;
 
 /** Storage for a volume: memory, an image file, a partition, or a disk across the network. */
 export interface BlockDevice extends AsyncDisposable {
+  /** Its length, a whole number of sectors. */
   readonly sizeBytes: number;
   /** The unit of access, and the most that a crash writes whole or not at all. */
   readonly sectorBytes: number;
+  /** Whether it refuses every change. */
   readonly readOnly: boolean;
   /** Fills `into` from this offset. */
   read(offsetBytes: number, into: Uint8Array): Promise<void>;

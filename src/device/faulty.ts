@@ -37,8 +37,10 @@ export interface FaultOptions {
 
 /** Wraps any device in seeded faults. Closing it closes that device. */
 export class FaultyDevice implements BlockDevice {
+  /** Its length, a whole number of sectors. */
   readonly sizeBytes: number;
   readonly sectorBytes: number;
+  /** Whether it refuses every change. */
   readonly readOnly: boolean;
   /** May be changed at any time, so that a volume can be opened before its disk goes bad. */
   readonly faults: Omit<FaultOptions, "seed">;
@@ -52,6 +54,7 @@ export class FaultyDevice implements BlockDevice {
   /** Calls run one at a time, so that none sees a write halfway out of the cache. */
   #queue: Promise<unknown> = Promise.resolve();
 
+  /** Puts faults in front of a device. */
   constructor(device: BlockDevice, { seed = 1, ...faults }: FaultOptions = {}) {
     this.sizeBytes = device.sizeBytes;
     this.sectorBytes = device.sectorBytes;
@@ -123,6 +126,7 @@ export class FaultyDevice implements BlockDevice {
     return this.#enqueue(() => this.#drain(0, 0).finally(() => this.#device.close()));
   }
 
+  /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

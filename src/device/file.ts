@@ -21,6 +21,7 @@ const HEAD_START_BYTES = 16 * 1024 * 1024;
 
 /** How to open an image. */
 export interface FileDeviceOptions {
+  /** Refuse every change, and share the image with other readers. */
   readOnly?: boolean;
   /** 512 unless set. */
   sectorBytes?: number;
@@ -32,9 +33,12 @@ export interface FileDeviceOptions {
 
 /** A device in an image file, or on one of the host's own block devices. */
 export class FileDevice implements BlockDevice {
+  /** The image, as it was named to `open`. */
   readonly path: string;
+  /** Its length, a whole number of sectors. */
   readonly sizeBytes: number;
   readonly sectorBytes: number;
+  /** Whether it refuses every change. */
   readonly readOnly: boolean;
   readonly #file: Deno.FsFile;
   readonly #isRegular: boolean;
@@ -148,6 +152,7 @@ export class FileDevice implements BlockDevice {
     });
   }
 
+  /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -33,8 +33,10 @@ export interface MemoryDeviceOptions {
 
 /** A sparse device in memory. Closing it keeps its contents, so that it can be mounted again. */
 export class MemoryDevice implements BlockDevice {
+  /** Its length, a whole number of sectors. */
   readonly sizeBytes: number;
   readonly sectorBytes: number;
+  /** Whether it refuses every change. */
   readonly readOnly: boolean;
   #tables = new Map<number, Table>();
   #identity = Symbol();
@@ -121,6 +123,7 @@ export class MemoryDevice implements BlockDevice {
     return Promise.resolve();
   }
 
+  /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

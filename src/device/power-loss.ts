@@ -13,10 +13,10 @@ import type { Random } from "../base/random.ts";
  * - `reorder`: the disk was taking them in an order of its own, so any of them may have, each whole.
  * - `tear`: the same, and any of them may have reached it only in some of its sectors.
  */
-export const POWER_LOSS_MODES = ["drop", "keep", "reorder", "tear"] as const;
+export type PowerLossMode = "drop" | "keep" | "reorder" | "tear";
 
-/** One of {@linkcode POWER_LOSS_MODES}. */
-export type PowerLossMode = typeof POWER_LOSS_MODES[number];
+/** Every one of those. */
+export const POWER_LOSS_MODES: readonly PowerLossMode[] = ["drop", "keep", "reorder", "tear"];
 
 /** One call of `write` or, without `bytes`, of `zero`. */
 export interface Write {

@@ -7,6 +7,7 @@
  */
 
 import { SfsError } from "../base/errors.ts";
+import type { Disk } from "./disk.ts";
 
 const MAX_REMEMBERED_OWNERS = 1024;
 
@@ -61,4 +62,12 @@ function inUse(): SfsError {
     "EBUSY",
     "the disk is claimed by another client, such as a file server: stop that, or go through it",
   );
+}
+
+const claimsByDisk = new WeakMap<Disk, Claims>();
+
+/** The claims on a disk, which all its servers share. */
+export function claimsOn(disk: Disk): Claims {
+  if (!claimsByDisk.has(disk)) claimsByDisk.set(disk, new Claims());
+  return claimsByDisk.get(disk)!;
 }

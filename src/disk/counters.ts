@@ -4,9 +4,13 @@
 export interface DiskCounters {
   /** Requests, however many sectors each covers. A clear is a write; a copy is one of each. */
   readonly reads: number;
+  /** The requests that wrote. */
   readonly writes: number;
+  /** The requests that made writes durable. */
   readonly flushes: number;
+  /** What the reads covered. */
   readonly readBytes: number;
+  /** What the writes covered. */
   readonly writtenBytes: number;
   /** The cylinders that the head has crossed. */
   readonly travelCylinders: number;

@@ -5,6 +5,7 @@ import type { Connection } from "../net/connection.ts";
 import { type Message, type ReplyLog, writeMessage } from "../net/dialect.ts";
 import { type Dialect, type DialectRequest, RequestReader, type Syntax } from "../net/requests.ts";
 import { wholeNumber } from "../net/requests.ts";
+import { claimsOn } from "./claims.ts";
 import type { Disk } from "./disk.ts";
 import { sectorAt } from "./geometry.ts";
 
@@ -105,7 +106,7 @@ async function answer(
     return [beforeSector, sector, afterSector];
   }
   sector.set(data);
-  disk.claims.admitWrite(connection);
+  claimsOn(disk).admitWrite(connection);
   await disk.write(offsetBytes, sector);
   return yes + lineEnd;
 }

@@ -8,14 +8,17 @@
 import { SfsError } from "../base/errors.ts";
 import { type BlockDevice, checkRange, checkWritable } from "../device/device.ts";
 import { clearBytes, copyBytes } from "./byte-ranges.ts";
-import { Claims } from "./claims.ts";
 import type { DiskCounters } from "./counters.ts";
 import { cylinderOf, type Geometry, geometryFor } from "./geometry.ts";
-import { type Cost, Head, type Timing } from "./head.ts";
+import { type Cost, Head } from "./head.ts";
 import { RequestQueue, type Schedulable, type Scheduler } from "./scheduler.ts";
 
 /** What kind of disk to simulate. */
-export interface DiskOptions extends Timing {
+export interface DiskOptions {
+  /** The time to cross one cylinder. None unless set. */
+  readonly delayMicroseconds?: number;
+  /** Turns a minute: a request then waits for its first sector, and for the others to pass. */
+  readonly rpm?: number;
   /** What is left out is derived from the device's size and sector size. */
   readonly geometry?: Partial<Geometry>;
   /** "fifo" unless set. */
@@ -23,12 +26,19 @@ export interface DiskOptions extends Timing {
 }
 
 /** One request, as the head serves it. The events add up to the counters. */
-export interface DiskEvent extends Cost {
+export interface DiskEvent {
+  /** What was asked for. */
   readonly action: "read" | "write" | "flush";
+  /** Where it starts; 0 for a flush. */
   readonly offsetBytes: number;
+  /** How much it covers; 0 for a flush. */
   readonly lengthBytes: number;
   /** Where the head is afterwards. */
   readonly cylinder: number;
+  /** The cylinders that the head crossed for it. */
+  readonly travelCylinders: number;
+  /** What it cost, by the disk's model. */
+  readonly modelledMicroseconds: number;
 }
 
 interface Request extends Schedulable {
@@ -43,16 +53,17 @@ const NO_COST: Cost = { travelCylinders: 0, modelledMicroseconds: 0 };
 
 /** A disk with a head. Closing it closes the device under it. */
 export class Disk implements BlockDevice {
+  /** Its cylinders and sectors. */
   readonly geometry: Geometry;
+  /** Its length, a whole number of sectors. */
   readonly sizeBytes: number;
   readonly sectorBytes: number;
+  /** Whether it refuses every change. */
   readonly readOnly: boolean;
   /** It may be changed at any time. */
   scheduler: Scheduler;
   /** Each hears every request. While there are none, no event is even built. */
   readonly observers: Set<(event: DiskEvent) => void> = new Set();
-  /** Who may write, for every server of this disk to consult. */
-  readonly claims: Claims = new Claims();
   readonly #device: BlockDevice;
   readonly #head: Head;
   readonly #queue = new RequestQueue<Request>();
@@ -69,6 +80,7 @@ export class Disk implements BlockDevice {
   #serving: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
 
+  /** Puts a head in front of a device. */
   constructor(device: BlockDevice, options: DiskOptions = {}) {
     this.geometry = geometryFor(device.sizeBytes, options.geometry, device.sectorBytes);
     this.sectorBytes = this.geometry.sectorBytes;
@@ -96,7 +108,11 @@ export class Disk implements BlockDevice {
     await this.#submit("read", offsetBytes, into.length, model, perform);
   }
 
-  /** Reads at once, if nothing is queued and the read would take no time. Says whether it did. */
+  /**
+   * Reads at once, if nothing is queued and the read would take no time. Says whether it did.
+   *
+   * @internal
+   */
   readIfIdle(offsetBytes: number, into: Uint8Array): boolean {
     const { delayMicroseconds, rpm } = this.#head.timing;
     const waits = this.#serving || this.#closing || delayMicroseconds || rpm;
@@ -154,6 +170,7 @@ export class Disk implements BlockDevice {
     return this.#closing ??= Promise.resolve(this.#serving).then(() => this.#device.close());
   }
 
+  /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

@@ -17,8 +17,11 @@ const MAX_SLENDERNESS = 16;
 
 /** The shape of a disk. */
 export interface Geometry {
+  /** How many places the head can be at. */
   readonly cylinders: number;
+  /** The sectors that can be reached without moving the head. */
   readonly sectorsPerCylinder: number;
+  /** The size of a sector. */
   readonly sectorBytes: number;
 }
 

@@ -5,6 +5,7 @@
  * @module
  */
 
+import type { DiskEvent, DiskOptions } from "./disk.ts";
 import { cylinderOf, type Geometry } from "./geometry.ts";
 
 /** A timer cannot sleep for less. */
@@ -15,18 +16,10 @@ const BATCH_MS = 25;
 const MAX_CREDIT_MS = 100;
 
 /** How fast a disk moves. What is left out takes no time. */
-export interface Timing {
-  /** The time to cross one cylinder. */
-  readonly delayMicroseconds?: number;
-  /** Turns a minute: a request then waits for its first sector, and for the others to pass. */
-  readonly rpm?: number;
-}
+export type Timing = Pick<DiskOptions, "delayMicroseconds" | "rpm">;
 
 /** What an access cost. */
-export interface Cost {
-  readonly travelCylinders: number;
-  readonly modelledMicroseconds: number;
-}
+export type Cost = Pick<DiskEvent, "travelCylinders" | "modelledMicroseconds">;
 
 /** The one head of a disk. */
 export class Head {

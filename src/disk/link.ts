@@ -10,6 +10,7 @@ import { type Bulk, Client } from "../net/client.ts";
 import type { DialOptions } from "../net/dial.ts";
 import type { DiskCounters } from "./counters.ts";
 import type { Geometry } from "./geometry.ts";
+import type { OpenDiskOptions } from "./open.ts";
 import { type DiskProtocol, diskProtocol } from "./protocol.ts";
 import type { Link } from "./resuming.ts";
 
@@ -17,12 +18,7 @@ import type { Link } from "./resuming.ts";
 export const START_ADVICE = `start it with "sfs disk", or name an image`;
 
 /** How to reach a disk server. */
-export interface LinkOptions extends DialOptions {
-  /** The server's secret, if it has one. */
-  token?: string;
-  /** Refuse every change. */
-  readOnly?: boolean;
-}
+export type LinkOptions = DialOptions & Pick<OpenDiskOptions, "token" | "readOnly">;
 
 /** A connection to a disk server. A read or write takes at most 1 MiB. */
 export class DiskLink implements Link {

@@ -5,11 +5,19 @@ import type { BlockDevice } from "../device/device.ts";
 import { FileDevice } from "../device/file.ts";
 import { selectPartition } from "../device/partition.ts";
 import { isAddress } from "../net/address.ts";
+import type { DialOptions } from "../net/dial.ts";
 import type { Dialect } from "../net/requests.ts";
-import type { RemoteDiskOptions } from "./remote.ts";
 
 /** How to open a disk. */
-export interface OpenDiskOptions extends RemoteDiskOptions {
+export interface OpenDiskOptions extends DialOptions {
+  /** Refuse every change. */
+  readOnly?: boolean;
+  /** The disk server's secret, if it has one. */
+  token?: string;
+  /** How long a server may stay away before calls fail. 30 s unless set. */
+  reconnectMs?: number;
+  /** Hears when the server is lost, and what comes of that. */
+  notify?: (message: string) => void;
   /** The partition to use. Unless set: the only ext partition, or a disk with no table whole. */
   partition?: number;
   /** Ignore any partition table, unless `partition` is set. */
@@ -23,10 +31,8 @@ export function isImage(spec: string): boolean {
   return !isAddress(spec) && !isNbdUrl(spec);
 }
 
-/**
- * Whether a `DISK` argument is an NBD URL. It takes the kinds we lack too, to refuse them by name.
- */
-export function isNbdUrl(spec: string): boolean {
+/** Whether a `DISK` argument is an NBD URL. It takes the kinds we lack too, to refuse them by name. */
+function isNbdUrl(spec: string): boolean {
   return /^nbds?(\+\w+)?:\/\//i.test(spec);
 }
 

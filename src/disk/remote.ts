@@ -5,6 +5,7 @@ import { type AddressLike, formatAddress, parseAddress } from "../net/address.ts
 import type { DiskCounters } from "./counters.ts";
 import type { Geometry } from "./geometry.ts";
 import { DiskLink, type LinkOptions } from "./link.ts";
+import type { OpenDiskOptions } from "./open.ts";
 import type { RequestLog } from "./request-log.ts";
 import { ResumingDevice } from "./resuming.ts";
 
@@ -15,12 +16,7 @@ const CLOCK_SLACK_MS = 20;
 const CLOCK_DRIFT = 1e-4;
 
 /** How to use a disk server. */
-export interface RemoteDiskOptions extends LinkOptions {
-  /** How long a server may stay away before calls fail. 30 s unless set. */
-  reconnectMs?: number;
-  /** Hears when the server is lost, and what comes of that. */
-  notify?: (message: string) => void;
-}
+export type RemoteDiskOptions = Omit<OpenDiskOptions, "partition" | "wholeDisk" | "dialect">;
 
 /** One owner's claim, carried from each connection to the next. */
 class Tenancy {
@@ -81,11 +77,7 @@ export class RemoteDisk extends ResumingDevice {
     return await this.#tenancy.link.counters();
   }
 
-  /**
-   * Starts a record of the requests that the disk serves. It does not outlive the connection.
-   *
-   * @internal
-   */
+  /** Starts a record of the requests that the disk serves. It does not outlive the connection. */
   async startRequestLog(): Promise<() => Promise<RequestLog>> {
     await this.whenBack();
     const { client } = this.#tenancy.link;

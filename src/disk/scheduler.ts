@@ -6,10 +6,10 @@
  * @module
  */
 
-/** The policies, by name. */
-export const SCHEDULERS = ["fifo", "sstf", "scan", "clook"] as const;
-/** The name of a policy. */
-export type Scheduler = typeof SCHEDULERS[number];
+/** The order in which a disk serves its queue. */
+export type Scheduler = "fifo" | "sstf" | "scan" | "clook";
+/** Every one of those. */
+export const SCHEDULERS: readonly Scheduler[] = ["fifo", "sstf", "scan", "clook"];
 
 /** Only this many of the oldest requests compete, which bounds the cost of each choice. */
 const WINDOW = 128;

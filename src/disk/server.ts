@@ -7,6 +7,7 @@ import type { ReplyLog } from "../net/dialect.ts";
 import type { ListenOptions, Server } from "../net/listener.ts";
 import type { Handlers } from "../net/protocol.ts";
 import { serve } from "../net/server.ts";
+import { claimsOn } from "./claims.ts";
 import { serveDiskDialect } from "./dialects.ts";
 import type { Disk } from "./disk.ts";
 import { checkSectors } from "./geometry.ts";
@@ -45,7 +46,7 @@ export function serveDisk(disk: Disk, options: DiskServerOptions = {}): Server {
         welcome: { ...disk.geometry, sizeBytes: disk.sizeBytes, readOnly: disk.readOnly },
         handlers: handlers(disk, connection, logs, options, stop),
         abort(): void {
-          disk.claims.release(connection);
+          claimsOn(disk).release(connection);
           logs.endAll();
         },
       };
@@ -73,20 +74,20 @@ function handlers(
     },
     write({ offsetBytes }, { data }): Promise<void> {
       checkSectors(disk, offsetBytes, data.length);
-      disk.claims.admitWrite(connection);
+      claimsOn(disk).admitWrite(connection);
       return disk.write(offsetBytes, data);
     },
     flush: () => disk.flush(),
     clear({ offsetBytes, lengthBytes }): Promise<void> {
-      disk.claims.admitWrite(connection);
+      claimsOn(disk).admitWrite(connection);
       return disk.zero(offsetBytes, lengthBytes);
     },
     copy({ fromBytes, toBytes, lengthBytes }): Promise<void> {
-      disk.claims.admitWrite(connection);
+      claimsOn(disk).admitWrite(connection);
       return disk.copy(fromBytes, toBytes, lengthBytes);
     },
     claim(request) {
-      disk.claims.claim(connection, request);
+      claimsOn(disk).claim(connection, request);
       return { nowMs: Date.now(), imageChangedMs: imageChanged?.getTime() };
     },
     counters: () => disk.counters,

@@ -36,7 +36,9 @@ export function typeOfMode(mode: number): FileType | undefined {
 
 /** A moment: whole seconds since 1970 (negative before it), and 0 to 999,999,999 nanoseconds. */
 export interface Timestamp {
+  /** Since 1970, negative before it. */
   readonly seconds: number;
+  /** Within that second. */
   readonly nanoseconds: number;
 }
 
@@ -48,7 +50,9 @@ export function timestamp(when: Date | number = Date.now()): Timestamp {
 
 /** The device that a device node stands for. */
 export interface DeviceNumber {
+  /** Which driver. */
   readonly major: number;
+  /** Which of the driver's devices. */
   readonly minor: number;
 }
 
@@ -56,22 +60,31 @@ export interface DeviceNumber {
 export interface Attributes {
   /** Permission bits, with set-user-id, set-group-id and sticky: 0 to 0o7777. */
   mode?: number;
+  /** The owner. */
   uid?: number;
+  /** The group. */
   gid?: number;
+  /** When the file was last read. */
   atime?: Timestamp;
+  /** When its contents last changed. */
   mtime?: Timestamp;
 }
 
 /** Everything about a file but its name and contents. */
 export interface Stat extends Readonly<Required<Attributes>> {
+  /** The number of its inode. */
   readonly inode: number;
   /** Tells apart the files that have had this inode number, where the format records it. */
   readonly generation: number;
+  /** What kind of file it is. */
   readonly type: FileType;
+  /** How many directory entries name it. */
   readonly links: number;
+  /** Its length in bytes. */
   readonly size: number;
   /** The disk space in use, which holes make smaller and the block map makes larger. */
   readonly allocatedBytes: number;
+  /** When its contents or attributes last changed. */
   readonly ctime: Timestamp;
   /** When the file was made, where the format records it. */
   readonly birthtime?: Timestamp;
@@ -81,6 +94,7 @@ export interface Stat extends Readonly<Required<Attributes>> {
 
 /** What kind of file to make. */
 export interface NewFile extends Attributes {
+  /** Which kind. */
   type: FileType;
   /** Only for a symbolic link. */
   target?: string;
@@ -90,8 +104,11 @@ export interface NewFile extends Attributes {
 
 /** One name in a directory. */
 export interface DirEntry {
+  /** Without any slash. */
   readonly name: string;
+  /** The number of its inode. */
   readonly inode: number;
+  /** What kind of file it names. */
   readonly type: FileType;
 }
 
@@ -100,6 +117,7 @@ export interface DirEntry {
  * is listed exactly once, whatever else changes in between.
  */
 export interface Page<Entry = DirEntry> {
+  /** In the directory's own order. */
   readonly entries: Entry[];
   /** The cursor of the next page; absent on the last. The first page's cursor is 0. */
   readonly next?: number;
@@ -107,7 +125,9 @@ export interface Page<Entry = DirEntry> {
 
 /** A range of bytes within a file. */
 export interface ByteRange {
+  /** The position of the first byte. */
   readonly offset: number;
+  /** How many bytes. */
   readonly length: number;
 }
 
@@ -119,22 +139,33 @@ export type Contents = Uint8Array | Iterable<Chunk> | AsyncIterable<Chunk>;
 
 /** How full a volume is. */
 export interface Usage {
+  /** All the volume's blocks. */
   readonly blocks: number;
+  /** How many of its blocks are free. */
   readonly freeBlocks: number;
+  /** All its inodes. */
   readonly inodes: number;
+  /** How many of its inodes are free. */
   readonly freeInodes: number;
 }
 
 /** What a volume is, and what it can hold. */
 export interface FormatInfo {
+  /** The volume's format. */
   readonly type: FormatType;
+  /** The volume's name. */
   readonly label: string;
   /** Empty where the format has none. */
   readonly uuid: string;
+  /** The size of the volume's blocks. */
   readonly blockBytes: number;
+  /** The inode of the root directory. */
   readonly rootInode: number;
+  /** The longest name in a directory. */
   readonly maxNameBytes: number;
+  /** The largest file. */
   readonly maxFileBytes: number;
+  /** Whether it has a journal. */
   readonly journaled: boolean;
   /** Whether it records owners, modes and times, and has links and special files. */
   readonly posix: boolean;

@@ -34,9 +34,33 @@ export interface InspectOptions {
   replay?: boolean;
 }
 
+/** The private constructor, lent to this file so that no public signature names a driver. */
+let inspectorOf: (reader: Reader) => Inspector;
+
+/**
+ * Looks at a mounted volume, without its cache noticing. What is not cached is read from `below`:
+ * with the device under a simulated disk, the head does not move either. Checksums are set only at
+ * a commit and others may be at work, so the faults that this finds mean nothing.
+ */
+export async function inspectMounted(
+  format: Format,
+  below: BlockDevice = format.store.io.device,
+): Promise<Inspector> {
+  const device = throughCache(format.store, below);
+  return inspectorOf(
+    format instanceof CourseFormat
+      ? await CourseReader.open(format.layout, device)
+      : await ExtReader.open(device, (format as ExtFormat).ext.geometry),
+  );
+}
+
 /** A look at one volume. It holds nothing open, and does not follow later changes. */
 export class Inspector {
   readonly #reader: Reader;
+
+  static {
+    inspectorOf = (reader) => new Inspector(reader);
+  }
 
   private constructor(reader: Reader) {
     this.#reader = reader;
@@ -51,21 +75,6 @@ export class Inspector {
         ? await CourseReader.open(driver.layout, device)
         : await openExtReader(device, options.replay ?? false),
     );
-  }
-
-  /**
-   * Looks at a mounted volume, without its cache noticing. What is not cached is read from `below`:
-   * with the device under a simulated disk, the head does not move either. Checksums are set only at
-   * a commit and others may be at work, so the faults that this finds mean nothing.
-   *
-   * @internal
-   */
-  static async mounted(format: Format, below = format.store.io.device): Promise<Inspector> {
-    const device = throughCache(format.store, below);
-    if (format instanceof CourseFormat) {
-      return new Inspector(await CourseReader.open(format.layout, device));
-    }
-    return new Inspector(await ExtReader.open(device, (format as ExtFormat).ext.geometry));
   }
 
   /** The superblock, the features and the groups. */

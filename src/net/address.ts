@@ -4,7 +4,9 @@ import { SfsError } from "../base/errors.ts";
 
 /** Where a server listens. */
 export interface Address {
+  /** A name, or an IPv4 or IPv6 address. */
   readonly hostname: string;
+  /** 0 to 65535. */
   readonly port: number;
 }
 

@@ -10,7 +10,7 @@ import { type Address, type AddressLike, formatAddress, isLoopback } from "./add
 import { parseAddress } from "./address.ts";
 import { Connection } from "./connection.ts";
 import { DEFAULT_LIMITS, type Limits } from "./limits.ts";
-import { type Credentials, tlsAcceptor } from "./tls.ts";
+import { tlsAcceptor } from "./tls.ts";
 
 /** Connections over the limit that are being told so. Any more are closed without a word. */
 const MAX_REFUSALS = 64;
@@ -23,9 +23,10 @@ export interface ListenOptions {
   /** Port 0 picks a free one. */
   listen: AddressLike;
   /** A certificate chain and its private key, as PEM text. With them, every connection is TLS. */
-  tls?: Credentials;
+  tls?: { readonly cert: string; readonly key: string };
   /** Listen beyond loopback even with no login or no TLS. */
   insecure?: boolean;
+  /** What is left out keeps its default. */
   limits?: Partial<Limits>;
   /** Hears why a connection was dropped. By default only bugs are reported, on standard error. */
   onError?: (error: unknown, peer: string) => void;

@@ -17,10 +17,10 @@ import { wordsBeforeData } from "./request-head.ts";
 
 export { MAX_HEAD_BYTES, type Syntax } from "./request-head.ts";
 
-/** The course dialects. */
-export const DIALECTS = ["framed", "yesno", "codes"] as const;
 /** The name of a course dialect. */
-export type Dialect = typeof DIALECTS[number];
+export type Dialect = "framed" | "yesno" | "codes";
+/** Every one of those. */
+export const DIALECTS: readonly Dialect[] = ["framed", "yesno", "codes"];
 
 /** How long to wait for the rest of the data when what has come looks like a finished request. */
 const PATIENCE_MS = 1000;

@@ -8,13 +8,11 @@
 
 import { messageOf, SfsError } from "../base/errors.ts";
 import type { Transport } from "./connection.ts";
+import type { ListenOptions } from "./listener.ts";
 import { READ_BUFFER_BYTES } from "./reader.ts";
 
 /** A certificate chain and its private key, as PEM text. */
-export interface Credentials {
-  readonly cert: string;
-  readonly key: string;
-}
+type Credentials = NonNullable<ListenOptions["tls"]>;
 
 /** Checks the credentials, and gives the function that secures each socket. */
 export function tlsAcceptor(credentials: Credentials): (socket: Transport) => Transport {

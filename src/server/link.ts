@@ -10,8 +10,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, messageOf, SfsError } from "../base/errors.ts";
 import type { AddressLike } from "../net/address.ts";
 import { Client } from "../net/client.ts";
-import type { DialOptions } from "../net/dial.ts";
 import { Tally } from "../volume/holds.ts";
+import type { ConnectVolumeOptions } from "./connect.ts";
 import { Ledger, type Request } from "./ledger.ts";
 import { Line } from "./line.ts";
 import { FILE_PROTOCOL } from "./protocol.ts";
@@ -23,10 +23,7 @@ const LONGEST_PAUSE_MS = 250;
 const MAX_ATTEMPTS = 4;
 
 /** How to reach a file server, and how long to wait for one that has gone. */
-export interface LinkOptions extends DialOptions {
-  /** How long a call keeps trying to reconnect before it fails. 10 s unless set. */
-  retryMs?: number;
-}
+type LinkOptions = Omit<ConnectVolumeOptions, "user" | "password">;
 
 /** A name and its password. */
 export interface Credentials {
@@ -179,7 +176,7 @@ export class Link {
 }
 
 /** A connection whose login fails is dropped: on an open volume it would carry on as root. */
-async function dial(address: AddressLike, options: DialOptions, as?: Credentials): Promise<Line> {
+async function dial(address: AddressLike, options: LinkOptions, as?: Credentials): Promise<Line> {
   const advice = `start it with "sfs fs", or name an image`;
   const line = new Line(await Client.connect(FILE_PROTOCOL, address, {}, { ...options, advice }));
   if (as === undefined) return line;

@@ -9,6 +9,7 @@ import type * as api from "../volume/types.ts";
 import type { FollowOptions, HoldOptions, Path } from "../volume/types.ts";
 import { Upload } from "../volume/upload.ts";
 import { Volume } from "../volume/volume.ts";
+import type { RemoteVolume } from "./connect.ts";
 import type { Args, CallName, Line, Result } from "./line.ts";
 import type { Link } from "./link.ts";
 import { checkBuffer, PIECE_BYTES } from "./pieces.ts";
@@ -16,23 +17,18 @@ import { readFile } from "./read-file.ts";
 import { RemoteHandle } from "./remote-handle.ts";
 import { send, type Ways } from "./sender.ts";
 
-/**
- * A volume on a file server. It outlives a restart of the server; open files and holds do not, and
- * give `ESTALE`. A change whose answer was lost fails with `ECONNRESET` and is not repeated.
- */
-export class RemoteVolume extends Volume {
+/** The volume at the other end of a link. */
+export class LinkedVolume extends Volume implements RemoteVolume {
   override readonly remote = true;
   readonly #link: Link;
   readonly #sources = new Set<Upload>();
   #closing: Promise<void> | undefined;
 
-  /** Use `connectVolume`. */
   constructor(link: Link) {
     super();
     this.#link = link;
   }
 
-  /** Drops the connection, makes another, and logs in again. */
   reconnect(): Promise<void> {
     return this.#link.reconnect();
   }

@@ -111,6 +111,7 @@ export interface Progress {
   readonly bytes: number;
   /** What `files` and `bytes` will come to, if nothing changes or fails. */
   readonly totalFiles: number;
+  /** The same for `bytes`. */
   readonly totalBytes: number;
 }
 

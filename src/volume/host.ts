@@ -2,7 +2,7 @@
 
 import { SfsError } from "../base/errors.ts";
 import type { BlockDevice } from "../device/device.ts";
-import type { Format, MountOptions } from "../formats/format.ts";
+import type { MountOptions } from "../formats/format.ts";
 import type { Timestamp } from "../formats/types.ts";
 import { isLocked } from "./accounts/account-file.ts";
 import { Session } from "./accounts/session.ts";
@@ -12,6 +12,7 @@ import { Drive } from "./drive.ts";
 import { LocalVolume } from "./local-volume.ts";
 import type { Mount } from "./mount.ts";
 import type { Credentials } from "./permissions.ts";
+import type { Volume } from "./volume.ts";
 
 /** How to host a volume. */
 export interface HostOptions extends MountOptions {
@@ -35,6 +36,17 @@ export interface ConnectOptions {
   actAs?: Credentials;
 }
 
+/** Kept beside the class, so that no public type leads to the layers below. */
+const drives = new WeakMap<VolumeHost, Drive>();
+
+/**
+ * A host's mounted volume, for code that works on inodes beside the connections. Absent on a blank
+ * disk; another after each format.
+ */
+export function mountOf(host: VolumeHost): Mount | undefined {
+  return drives.get(host)!.mount;
+}
+
 /** Shares a volume among connections, each with its own user, open files and holds. */
 export class VolumeHost implements AsyncDisposable {
   /** What `Volume.shutdown` awaits once all is durable. It must not wait for that call to end. */
@@ -44,6 +56,7 @@ export class VolumeHost implements AsyncDisposable {
 
   private constructor(drive: Drive) {
     this.#drive = drive;
+    drives.set(this, drive);
     this.onShutdown = drive.options.onShutdown;
   }
 
@@ -54,31 +67,19 @@ export class VolumeHost implements AsyncDisposable {
     return new VolumeHost(drive);
   }
 
+  /** What it was opened on. */
   get device(): BlockDevice {
     return this.#drive.device;
+  }
+
+  /** @internal */
+  get format(): Mount["format"] | undefined {
+    return this.#drive.mount?.format;
   }
 
   /** What it was opened with. */
   get options(): Readonly<HostOptions> {
     return this.#drive.options;
-  }
-
-  /**
-   * The driver of the mounted volume. Absent on a blank disk; another after each format.
-   *
-   * @internal
-   */
-  get format(): Format | undefined {
-    return this.mount?.format;
-  }
-
-  /**
-   * The same with its locks and holds, for code that works on inodes beside the connections.
-   *
-   * @internal
-   */
-  get mount(): Mount | undefined {
-    return this.#drive.mount;
   }
 
   /** Whether a connection that is not trusted has to log in. */
@@ -87,7 +88,7 @@ export class VolumeHost implements AsyncDisposable {
   }
 
   /** A new connection. It is root on an open volume, and no one on a locked one. */
-  connect({ trusted = false, actAs }: ConnectOptions = {}): LocalVolume {
+  connect({ trusted = false, actAs }: ConnectOptions = {}): Volume {
     if (this.#closed) throw new SfsError("EBADF", "the volume has been closed");
     const starter = actAs && { ...ROOT, ...actAs, name: actAs.uid ? `#${actAs.uid}` : ROOT.name };
     return new LocalVolume(this, new Connection(this.#drive, new Session(trusted, starter)));

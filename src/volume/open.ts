@@ -4,6 +4,7 @@ import type { BlockDevice } from "../device/device.ts";
 import { shutdownDisk } from "../disk/control.ts";
 import { openDisk, type OpenDiskOptions } from "../disk/open.ts";
 import { type HostOptions, VolumeHost } from "./host.ts";
+import type { LocalVolume } from "./local-volume.ts";
 import type { Volume } from "./volume.ts";
 
 /** How to reach a disk, and how to mount it. */
@@ -29,7 +30,7 @@ export async function openVolume(
     await host.close();
     await shutdownDisk(device);
   };
-  const volume = host.connect({ trusted: true });
+  const volume = host.connect({ trusted: true }) as LocalVolume;
   volume.afterClose = () => host.close().finally(() => device.close());
   return volume;
 }

@@ -17,7 +17,9 @@ export const GROUP_EXECUTE = 0o010;
 
 /** The ids that permissions are checked against. */
 export interface Credentials {
+  /** The user; 0 is root. */
   readonly uid: number;
+  /** The user's own group. */
   readonly gid: number;
   /** Groups besides `gid`. */
   readonly groups?: readonly number[];

@@ -12,6 +12,7 @@ import type { CheckReport } from "../formats/format.ts";
 import { fsck, mount } from "../formats/registry.ts";
 import { Inspector } from "../inspect/inspector.ts";
 import type { LoggedImage } from "../inspect/types.ts";
+import { mountOf } from "../volume/host.ts";
 import { hostOf, type Machine } from "./machine.ts";
 
 const MAX_SHOWN_ROWS = 12;
@@ -45,7 +46,7 @@ export async function cutPower(machine: Machine): Promise<Recovery> {
   if (supply === undefined) {
     throw new SfsError("EPERM", `only a throw-away volume may lose power: use "sfs up --scratch"`);
   }
-  const { format } = hostOf(machine);
+  const format = mountOf(hostOf(machine))?.format;
   if (format === undefined) throw new SfsError("ENOMEDIUM", "no volume is mounted to recover");
 
   void supply.cutPower();

@@ -13,7 +13,8 @@ import { PartitionDevice } from "../device/partition.ts";
 import type { DiskCounters } from "../disk/counters.ts";
 import type { Scheduler } from "../disk/scheduler.ts";
 import type { DirEntry, FormatInfo, Page } from "../formats/types.ts";
-import { Inspector } from "../inspect/inspector.ts";
+import { inspectMounted, type Inspector } from "../inspect/inspector.ts";
+import { mountOf } from "../volume/host.ts";
 import { coalesce, type Span } from "./activity.ts";
 import { hostOf, type Machine } from "./machine.ts";
 
@@ -61,7 +62,7 @@ export interface FileBlocks {
 
 /** The figures of this moment. It reads nothing from the disk. */
 export function statusOf({ name, disk, below, tier, supply }: Machine): Status {
-  const format = tier.host?.format;
+  const format = tier.host && mountOf(tier.host)?.format;
   const volume = format && {
     ...format.info,
     offsetBytes: below instanceof PartitionDevice ? below.partition.offsetBytes : 0,
@@ -86,11 +87,13 @@ export function statusOf({ name, disk, below, tier, supply }: Machine): Status {
 
 /** A look at the volume as it is now. */
 export function inspect(machine: Machine): Promise<Inspector> {
-  const { format, device } = hostOf(machine);
+  const host = hostOf(machine);
+  const { device } = host;
+  const format = mountOf(host)?.format;
   if (format === undefined) throw new SfsError("ENOMEDIUM", `the disk is blank: "f" formats it`);
   // A read-only volume whose journal was replayed in memory is not what lies on the disk.
   const asOnDisk = format.store.io.device === device;
-  return Inspector.mounted(format, asOnDisk ? machine.below : undefined);
+  return inspectMounted(format, asOnDisk ? machine.below : undefined);
 }
 
 /** One page of a directory. */

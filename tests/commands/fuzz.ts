@@ -17,6 +17,7 @@ import { runLine } from "../../src/commands/interpreter.ts";
 import { parseLine } from "../../src/commands/parse.ts";
 import { COMMANDS } from "../../src/commands/table.ts";
 import type { MemoryDevice } from "../../src/device/memory.ts";
+import { mountOf } from "../../src/volume/host.ts";
 import { SCREEN, Shell } from "./shell.ts";
 
 const CASES_PER_VOLUME = 500;
@@ -99,7 +100,7 @@ export async function fuzzCommands(
         clearTimeout(timer);
       }
     }
-    const isExt = sh.host.format!.info.posix;
+    const isExt = mountOf(sh.host)!.format.info.posix;
     await sh.close();
     if (isExt) await judge?.(sh.device);
   }

@@ -5,7 +5,7 @@ import { Disk } from "../../src/disk/disk.ts";
 import { RemoteDisk } from "../../src/disk/remote.ts";
 import { serveDisk } from "../../src/disk/server.ts";
 import { FORMAT_TYPES, mkfs } from "../../src/formats/registry.ts";
-import { VolumeHost } from "../../src/volume/host.ts";
+import { mountOf, VolumeHost } from "../../src/volume/host.ts";
 import { eventually, served } from "../server/support.ts";
 import { assertFails } from "../support/mod.ts";
 import { Shell } from "./shell.ts";
@@ -30,7 +30,7 @@ for (const type of FORMAT_TYPES) {
     assertEquals(blocks.find(({ path }) => path === "/").changed, false);
     assertEquals(uses(requests).includes("journal commit"), ["ext4", "ext3"].includes(type));
     assertEquals([simulated, requests.at(-1).action], [false, "flush"]);
-    assertEquals(sh.host.format!.store.io.observer, undefined);
+    assertEquals(mountOf(sh.host)!.format.store.io.observer, undefined);
   });
 }
 
@@ -102,7 +102,7 @@ Deno.test("traces may overlap, and one whose connection goes leaves nothing behi
   await second.startTrace();
   await second.mkdir("/d");
   assert(uses((await first.stopTrace()).blocks).includes("directory /d"));
-  const { io } = stack.host.format!.store;
+  const { io } = mountOf(stack.host)!.format.store;
   assert(io.observer !== undefined);
   await second.close();
   await eventually(() => io.observer === undefined, "the trace to end");
@@ -133,7 +133,7 @@ Deno.test("a trace is lost with its disk server, and the next one works", async 
   await using _second = serveDisk(disk, { listen: first.address.port });
   await volume.mkdir("/d");
   await assertFails(volume.stopTrace(), "ECONNRESET");
-  assertEquals([disk.observers.size, host.format!.store.io.observer], [0, undefined]);
+  assertEquals([disk.observers.size, mountOf(host)!.format.store.io.observer], [0, undefined]);
   await volume.startTrace();
   await volume.mkdir("/e");
   assertEquals((await volume.stopTrace()).totals.flushes, 2);

@@ -15,7 +15,7 @@ import type { MemoryDevice } from "../../src/device/memory.ts";
 import type { PowerLossMode } from "../../src/device/power-loss.ts";
 import { type CrashPoint, RecordingDevice } from "../../src/device/recording.ts";
 import { fsck } from "../../src/formats/registry.ts";
-import { VolumeHost } from "../../src/volume/host.ts";
+import { mountOf, VolumeHost } from "../../src/volume/host.ts";
 import { openVolume } from "../../src/volume/open.ts";
 import { assertE2fsckClean, e2fsck, loopMount, saveImage } from "../support/mod.ts";
 import { mountedState, plainPart, stateOf } from "./state.ts";
@@ -97,7 +97,7 @@ export class Explorer {
     const { omitFlushAfter } = this.options;
     if (omitFlushAfter) {
       let last: BlockKind = "data";
-      host.format!.store.io.observer = ({ action, kind }) =>
+      mountOf(host)!.format.store.io.observer = ({ action, kind }) =>
         last = action === "write" ? kind! : last;
       const flush = device.flush.bind(device);
       device.flush = () => omitFlushAfter(last) ? Promise.resolve() : flush();

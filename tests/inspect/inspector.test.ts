@@ -2,9 +2,9 @@ import { assert, assertEquals, assertMatch } from "@std/assert";
 import { MemoryDevice } from "../../src/device/memory.ts";
 import { Disk } from "../../src/disk/disk.ts";
 import { FORMAT_TYPES, mkfs } from "../../src/formats/registry.ts";
-import { Inspector } from "../../src/inspect/inspector.ts";
+import { inspectMounted, Inspector } from "../../src/inspect/inspector.ts";
 import { mainKind } from "../../src/inspect/map.ts";
-import { VolumeHost } from "../../src/volume/host.ts";
+import { mountOf, VolumeHost } from "../../src/volume/host.ts";
 import { openVolume } from "../../src/volume/open.ts";
 import { assertFails } from "../support/mod.ts";
 import { expand, fill, ours, pathsOf, totalsOf } from "./support.ts";
@@ -57,7 +57,7 @@ for (const type of FORMAT_TYPES) {
     const volume = host.connect();
     await fill(volume); // Its last changes are in the cache only.
     const before = [await volume.stats(), disk.cylinder];
-    const live = await Inspector.mounted(host.format!, platter);
+    const live = await inspectMounted(mountOf(host)!.format, platter);
     const seen = [await live.map(), (await live.file("/big")).runs, await pathsOf(live)];
     assertEquals([await volume.stats(), disk.cylinder], before);
     await host.close();

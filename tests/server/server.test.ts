@@ -10,7 +10,7 @@ import { connectVolume } from "../../src/server/connect.ts";
 import { FILE_PROTOCOL } from "../../src/server/protocol.ts";
 import { serveFiles } from "../../src/server/server.ts";
 import { SPOOL_BYTES } from "../../src/server/spool.ts";
-import { VolumeHost } from "../../src/volume/host.ts";
+import { mountOf, VolumeHost } from "../../src/volume/host.ts";
 import { assertE2fsckClean, assertFails, selfSigned, tempDir, testWith } from "../support/mod.ts";
 import { bytes, free, fresh, MIB, names } from "../volume/fixture.ts";
 import { frameOf, helloOf } from "./frames.ts";
@@ -54,7 +54,7 @@ Deno.test("a call that waits does not hold up the next on its connection", async
   await using stack = await served();
   const volume = await stack.connect();
   const { inode } = await volume.writeFile("f", "x");
-  const lock = await stack.host.mount!.locks.write(inode);
+  const lock = await mountOf(stack.host)!.locks.write(inode);
   const waiting = volume.readTextFile("f");
   await volume.mkdir("d");
   lock[Symbol.dispose]();

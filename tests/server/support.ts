@@ -6,7 +6,7 @@ import { equalBytes } from "../../src/base/bytes.ts";
 import type { MemoryDevice } from "../../src/device/memory.ts";
 import type { AddressLike } from "../../src/net/address.ts";
 import { dial } from "../../src/net/dial.ts";
-import { type ConnectOptions, connectVolume } from "../../src/server/connect.ts";
+import { connectVolume, type ConnectVolumeOptions } from "../../src/server/connect.ts";
 import { type FileServerOptions, serveFiles } from "../../src/server/server.ts";
 import type { Volume } from "../../src/volume/volume.ts";
 import { fresh, hostOn } from "../volume/fixture.ts";
@@ -22,7 +22,7 @@ export async function served(options: Options = {}, device?: MemoryDevice) {
     ...local,
     server,
     address: server.address,
-    async connect(options?: ConnectOptions, address: AddressLike = server.address) {
+    async connect(options?: ConnectVolumeOptions, address: AddressLike = server.address) {
       const volume = await connectVolume(address, options);
       clients.push(volume);
       return volume;

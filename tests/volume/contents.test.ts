@@ -1,6 +1,7 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { equalBytes } from "../../src/base/bytes.ts";
 import { Random } from "../../src/base/random.ts";
+import { mountOf } from "../../src/volume/host.ts";
 import { openVolume } from "../../src/volume/open.ts";
 import { assertE2fsckClean, assertFails, testWith } from "../support/mod.ts";
 import { bytes, free, fresh, MIB, names, stalling, waiting } from "./fixture.ts";
@@ -113,7 +114,7 @@ Deno.test("every change of contents waits for the file's readers", async () => {
   ];
   for (const change of changes) {
     await root.writeFile("f", "the old text");
-    const lock = await disk.host.mount!.locks.read(file.opened.inode);
+    const lock = await mountOf(disk.host)!.locks.read(file.opened.inode);
     const changed = change();
     await new Promise((resolve) => setTimeout(resolve, 5));
     assertEquals((await file.stat()).size, 12, String(change));
@@ -125,7 +126,7 @@ Deno.test("every change of contents waits for the file's readers", async () => {
 
 Deno.test("a hold goes with the transaction that took it, if that is undone", async () => {
   await using disk = await fresh();
-  const { format, holds } = disk.host.mount!;
+  const { format, holds } = mountOf(disk.host)!;
   const before = await free(disk.root);
   const { inode } = await disk.root.writeFile("f", "text");
   await assertRejects(() =>

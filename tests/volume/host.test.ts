@@ -2,7 +2,7 @@ import { assert, assertEquals, assertNotEquals } from "@std/assert";
 import { Random } from "../../src/base/random.ts";
 import { MemoryDevice } from "../../src/device/memory.ts";
 import { RecordingDevice } from "../../src/device/recording.ts";
-import { VolumeHost } from "../../src/volume/host.ts";
+import { mountOf, VolumeHost } from "../../src/volume/host.ts";
 import { openVolume } from "../../src/volume/open.ts";
 import { assertE2fsckClean, assertFails, saveImage, testWith } from "../support/mod.ts";
 import { bytes, fresh, hostOn, MIB, names, stalling, waiting } from "./fixture.ts";
@@ -107,7 +107,7 @@ for (const [type, blockBytes] of [["ext4", 4096], ["ext2", 1024]] as const) {
         await using after = await VolumeHost.open(crashed);
         assert(after.locked, context);
         const owner = after.connect({ trusted: true });
-        if (after.format === undefined) {
+        if (mountOf(after) === undefined) {
           blank++;
           await owner.format();
         }

@@ -6,6 +6,7 @@ import { viewOf } from "../../base/layout.ts";
 import { decodeName, encodeName } from "../../base/names.ts";
 import { decode } from "../../net/codec.ts";
 import type { Connection } from "../../net/connection.ts";
+import { claimsOn } from "../claims.ts";
 import type { Disk } from "../disk.ts";
 import { checkToken } from "../server.ts";
 import * as nbd from "./protocol.ts";
@@ -114,7 +115,7 @@ export class Negotiation {
   #claim(data: Uint8Array): void {
     try {
       if (!this.#named) throw new SfsError("EACCES", "name the export first");
-      this.disk.claims.claim(this.connection, decode(nbd.claimCodec, data));
+      claimsOn(this.disk).claim(this.connection, decode(nbd.claimCodec, data));
       this.#answer(OPTION.claim, ANSWER.ack);
     } catch (error) {
       if (!(error instanceof SfsError)) throw error;

@@ -5,6 +5,7 @@ import { formatAddress, isLoopback, parseAddress } from "../../net/address.ts";
 import { DEFAULT_LIMITS } from "../../net/limits.ts";
 import { listen, type ListenOptions, type Server } from "../../net/listener.ts";
 import { SharedMemory } from "../../net/memory.ts";
+import { claimsOn } from "../claims.ts";
 import type { Disk } from "../disk.ts";
 import { Negotiation } from "./negotiation.ts";
 import { Transmission } from "./transmission.ts";
@@ -32,7 +33,7 @@ export function serveNbd(disk: Disk, options: NbdServerOptions): Server {
         if (!await new Negotiation(disk, connection, options.token).run()) return;
         await new Transmission(disk, connection, memory).run();
       } finally {
-        disk.claims.release(connection);
+        claimsOn(disk).release(connection);
       }
     },
   }, { ...options, tls: undefined });

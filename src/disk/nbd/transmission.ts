@@ -9,6 +9,7 @@ import { hasCode, SfsError } from "../../base/errors.ts";
 import { viewOf } from "../../base/layout.ts";
 import type { Connection } from "../../net/connection.ts";
 import { Allowance, NO_BYTES, type SharedMemory } from "../../net/memory.ts";
+import { claimsOn } from "../claims.ts";
 import type { Disk } from "../disk.ts";
 import {
   COMMAND,
@@ -151,7 +152,7 @@ export class Transmission {
   async #change({ command, flags, offset, length }: Job, data: Uint8Array): Promise<void> {
     const { disk } = this;
     if (command === COMMAND.flush) return await disk.flush();
-    disk.claims.admitWrite(this.connection);
+    claimsOn(disk).admitWrite(this.connection);
     await (command === COMMAND.write ? disk.write(offset, data) : disk.zero(offset, length));
     if (flags & COMMAND_FLAG.fua) await disk.flush();
   }

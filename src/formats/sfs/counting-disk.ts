@@ -19,8 +19,10 @@ export class CountingDisk implements BlockDevice {
   reads = 0;
   /** The blocks written so far. */
   writes = 0;
+  /** Its length, a whole number of sectors. */
   readonly sizeBytes: number;
-  readonly sectorBytes = BLOCK_BYTES;
+  readonly sectorBytes: number = BLOCK_BYTES;
+  /** Whether it refuses every change. */
   readonly readOnly = false;
   #memory: MemoryDevice | undefined;
 

@@ -22,12 +22,15 @@ import { DIRECT_POINTERS, SFS_MAGIC } from "./structures.ts";
 
 /** What the course's `stat` tells of a file. */
 export interface SfsStat {
+  /** The number of its inode. */
   readonly inode: number;
+  /** Its length in bytes. */
   readonly size: number;
   /** The blocks of contents. The indirect block is not one of them. */
   readonly dataBlocks: number;
   /** The pointers in use: in the inode, and in its indirect block. */
   readonly directPointers: number;
+  /** Those in the indirect block. */
   readonly indirectPointers: number;
 }
 

@@ -4,7 +4,7 @@ import { hasCode, SfsError } from "../../base/errors.ts";
 import { decodeName } from "../../base/names.ts";
 import { readAt } from "../../formats/file-reader.ts";
 import type { Stat } from "../../formats/types.ts";
-import type { VolumeHost } from "../../volume/host.ts";
+import { mountOf, type VolumeHost } from "../../volume/host.ts";
 import type { LocalVolume } from "../../volume/local-volume.ts";
 import type { Path } from "../../volume/types.ts";
 import { CALLS, MAX_DATA_BYTES, type RequestHeader, TYPES } from "./protocol.ts";
@@ -36,7 +36,7 @@ const HANDLERS: Record<number, (call: Call) => Promise<Result>> = {
     // The file API has no way to a directory's bytes.
     await using file = stat.type === "file" ? await volume.open(itself(stat)) : undefined;
     const length = await (file?.read(offset, data) ??
-      readAt(volume.host.format!, stat.inode, offset, data));
+      readAt(mountOf(volume.host)!.format, stat.inode, offset, data));
     return { stat, data: data.subarray(0, length) };
   },
 
@@ -90,8 +90,9 @@ export function checkRequest({ call, count }: RequestHeader, data: Uint8Array): 
 }
 
 /** Refuses a volume that MFS must not or cannot serve. */
-export function checkVolume({ locked, format }: VolumeHost): void {
-  if (locked) throw new SfsError("EACCES", "the volume is locked, and MFS has no login");
+export function checkVolume(host: VolumeHost): void {
+  const format = mountOf(host)?.format;
+  if (host.locked) throw new SfsError("EACCES", "the volume is locked, and MFS has no login");
   if (format?.info.type === "ufs") return;
   const what = format === undefined ? "the disk is blank" : `this one is ${format.info.type}`;
   throw new SfsError("ENOTSUP", `MFS serves a ufs volume, but ${what}: use "sfs mkfs -t ufs"`);

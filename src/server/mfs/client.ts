@@ -35,7 +35,9 @@ export interface MfsClientOptions {
 
 /** What MFS tells of a file. */
 export interface MfsStat {
+  /** MFS has no other kinds. */
   readonly type: "file" | "directory";
+  /** Its length in bytes. */
   readonly size: number;
 }
 

@@ -68,7 +68,7 @@ export async function serveMfs(host: VolumeHost, options: MfsOptions): Promise<S
   }
   const socket = new UdpSocket(wanted);
   const address = await socket.bind(wanted);
-  return new MfsServer(address, socket, host.connect(), options);
+  return new MfsServer(address, socket, host.connect() as LocalVolume, options);
 }
 
 class MfsServer implements Server {
