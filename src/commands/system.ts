@@ -63,7 +63,7 @@ export const df = command({
   takes: {},
   run: (session): Promise<VolumeInfo> => session.volume.info(),
   show(info, style): string[] {
-    const { blocks, freeBlocks, blockBytes, inodes, freeInodes } = info;
+    const { blocks, freeBlocks, availableBlocks, blockBytes, inodes, freeInodes } = info;
     const space = (count: number): string | number =>
       style.columns === undefined ? count * blockBytes : formatSize(count * blockBytes);
     return fields({
@@ -72,8 +72,9 @@ export const df = command({
       "read-only": info.readOnlyReason,
       size: space(blocks),
       used: `${space(blocks - freeBlocks)} (${percentage(blocks - freeBlocks, blocks)})`,
-      free: space(freeBlocks),
-      blocks: `${blocks} of ${blockBytes} bytes, ${freeBlocks} free`,
+      free: space(availableBlocks),
+      reserved: availableBlocks === freeBlocks ? undefined : space(freeBlocks - availableBlocks),
+      blocks: `${blocks} of ${blockBytes} bytes, ${availableBlocks} free`,
       inodes: `${inodes}, ${freeInodes} free`,
     }, style);
   },

@@ -103,6 +103,8 @@ export interface Format {
   /** Absent in a format whose files are small enough for one transaction. */
   readonly orphans?: Orphans;
   readonly xattrs?: Xattrs;
+  /** How many of the last free blocks are kept from ordinary users. */
+  readonly reservedBlocks?: number;
   /** Who, besides root, may use the blocks that the volume reserves. Group 0 stands for none. */
   readonly reservedFor?: { readonly uid: number; readonly gid: number };
 

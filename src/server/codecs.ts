@@ -119,6 +119,7 @@ export const volumeInfo: Codec<api.VolumeInfo> = struct({
   posix: boolean,
   blocks: uint,
   freeBlocks: uint,
+  availableBlocks: uint,
   inodes: uint,
   freeInodes: uint,
   readOnlyReason: optional(string),

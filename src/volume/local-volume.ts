@@ -221,7 +221,9 @@ export class LocalVolume extends Volume {
   info(): Promise<VolumeInfo> {
     return this.#view(undefined, ({ mount: { format } }, tx) => {
       const { readOnlyReason } = format.store;
-      return { ...format.info, ...format.usage(tx), ...readOnlyReason && { readOnlyReason } };
+      const usage = format.usage(tx);
+      const availableBlocks = Math.max(0, usage.freeBlocks - (format.reservedBlocks ?? 0));
+      return { ...format.info, ...usage, availableBlocks, ...readOnlyReason && { readOnlyReason } };
     });
   }
 

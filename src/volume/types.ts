@@ -89,6 +89,8 @@ export interface Identity {
 
 /** What a volume is and how full it is. */
 export interface VolumeInfo extends FormatInfo, Usage {
+  /** The free blocks that anyone may use: those that the volume does not reserve for root. */
+  readonly availableBlocks: number;
   /** Why the volume takes no changes, if it takes none. */
   readonly readOnlyReason?: string;
 }

@@ -33,6 +33,7 @@ export function formatUuid(uuid: Uint8Array): string {
 export class ExtFormat implements Format {
   readonly info: FormatInfo;
   readonly store: Store;
+  readonly reservedBlocks: number;
   readonly reservedFor: Format["reservedFor"];
   readonly sparse = true;
   readonly orphans = new ExtOrphans();
@@ -50,6 +51,7 @@ export class ExtFormat implements Format {
   constructor(readonly ext: Ext, readonly unmount: () => Promise<void>) {
     const { geometry, geometry: { superblock } } = ext;
     this.store = ext.store;
+    this.reservedBlocks = geometry.reservedBlocks;
     this.reservedFor = { uid: superblock.s_def_resuid, gid: superblock.s_def_resgid };
     this.info = {
       type: typeOf(superblock),

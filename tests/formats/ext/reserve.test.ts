@@ -28,7 +28,8 @@ testWith(
         for (;;) await file.write(0, new Uint8Array(KIB));
       };
       await assertFails(fill(), "ENOSPC", "reserved for root");
-      assertEquals((await root.info()).freeBlocks, 2048);
+      const { freeBlocks, availableBlocks } = await root.info();
+      assertEquals([freeBlocks, availableBlocks], [2048, 0]);
       const refused = [
         () => user.mkdir("/d"),
         () => user.writeFile("/small", "x"),
@@ -40,6 +41,7 @@ testWith(
       for (const [i, volume] of [root, as(7, 1000), as(1000, 8)].entries()) {
         await volume.writeFile(`/f${i}`, new Uint8Array(100 * KIB));
       }
+      assertEquals((await user.info()).availableBlocks, 0);
       await user.truncate("/full", 10);
       assert((await user.writeFile("/small", "x")).size === 1);
     }
