@@ -40,7 +40,7 @@ async function samples() {
   const tars = [];
   for (const format of FORMATS) {
     const extras = format.includes("pax")
-      ? "--pax-option=SCHILY.xattr.user.a:=b,SCHILY.acl.access:=user:1:rwx,mtime=5"
+      ? "--pax-option='SCHILY.xattr.user.a:=b,LIBARCHIVE.xattr.user.%41:=AP8,SCHILY.acl.access:=user::rw- user:1:rwx group::r-- mask::rwx other::---,mtime=5'"
       : "";
     await runOk("sh", [
       "-c",

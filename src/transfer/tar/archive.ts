@@ -14,11 +14,16 @@ import { BLOCK_BYTES, isHeader } from "./header.ts";
 
 const GZIP_MAGIC = "\x1f\x8b";
 const INFLATE_BYTES = 256 * 1024;
-/** The program that unpacks each other kind of file that may hold a tar. */
-const UNPACKERS = [["xz", "\xfd7zXZ\0"], ["zstd", "\x28\xb5\x2f\xfd"], ["bzip2", "BZh"], [
-  "lz4",
-  "\x04\x22\x4d\x18",
-]];
+/** Other things that hold a tree: what each is, how it starts, and what makes a tar of it. */
+const CONTAINERS = [
+  ["compressed with xz", "\xfd7zXZ\0", "xz -dc FILE"],
+  ["compressed with zstd", "\x28\xb5\x2f\xfd", "zstd -dc FILE"],
+  ["compressed with bzip2", "BZh", "bzip2 -dc FILE"],
+  ["compressed with lz4", "\x04\x22\x4d\x18", "lz4 -dc FILE"],
+  ["a Debian package", "!<arch>\ndebian", "dpkg-deb --fsys-tarfile FILE"],
+  ["a cpio archive", "07070", "bsdtar -cf - @FILE"],
+  ["a zip archive", "PK\x03\x04", "bsdtar -cf - @FILE"],
+];
 
 /** The bytes of a tar. */
 export interface Archive {
@@ -60,15 +65,22 @@ export function checkIsTar(head: Uint8Array, label: string): void {
   if (head.length >= BLOCK_BYTES && (isHeader(head) || isZero(head.subarray(0, BLOCK_BYTES)))) {
     return;
   }
-  const [tool] = UNPACKERS.find(([, magic]) => holdsAt(head, 0, magic)) ?? [];
-  const fault = tool !== undefined
-    ? `is compressed with ${tool}: unpack it with "${tool} -dc FILE | sfs mkfs --from -"`
+  const [kind, , command] = CONTAINERS.find(([, magic]) => holdsAt(head, 0, magic)) ?? [];
+  if (kind === undefined && head.length >= BLOCK_BYTES) throw notATar(label);
+  const fault = kind !== undefined
+    ? `is ${kind}: use "${command} | sfs mkfs DISK --from -"`
     : head.length === 0
     ? "is empty, so it is not a tar"
-    : head.length < BLOCK_BYTES
-    ? `is not a tar, or is truncated: it has only ${head.length} bytes`
-    : "is not a tar: name a folder, or a tar that is plain or gzipped";
+    : `is not a tar, or is truncated: it has only ${head.length} bytes`;
   throw new SfsError("EINVAL", `${label} ${fault}`);
+}
+
+/** The error for a source of no known kind. */
+export function notATar(label: string): SfsError {
+  return new SfsError(
+    "EINVAL",
+    `${label} is not a tar: name a folder, or a tar that is plain or gzipped`,
+  );
 }
 
 function inFile(

@@ -10,10 +10,11 @@ import { SfsError } from "../../base/errors.ts";
 import { viewOf } from "../../base/layout.ts";
 import { decodeName } from "../../base/names.ts";
 import type { ByteRange, FileType, Timestamp } from "../../formats/types.ts";
+import { explain } from "../../volume/refusal.ts";
 import { showPath } from "../problems.ts";
 import { changedWhileRead } from "../stream.ts";
 import type { Entry } from "../tree.ts";
-import { type Archive, checkIsTar } from "./archive.ts";
+import { type Archive, checkIsTar, notATar } from "./archive.ts";
 import {
   BLOCK_BYTES,
   HARD_LINK_FLAG,
@@ -28,11 +29,13 @@ import {
   TYPE_FLAGS,
 } from "./header.ts";
 import { readSparseMap } from "./sparse.ts";
-import { xattrsOf } from "./xattrs.ts";
+import { type Extras, extrasOf } from "./xattrs.ts";
 
 const MAX_EXTENSION_BYTES = 16 * 1024 * 1024;
 const MAX_EXTENSIONS = 8;
 const MAX_GLOBALS = 256;
+/** How far past the end marker to look for what should not be there. */
+const TAIL_BYTES = 1024 * 1024;
 const MAX_ID = 2 ** 32 - 2;
 
 const TYPES = new Map<string, FileType>([
@@ -140,9 +143,25 @@ export class Cursor {
     this.position += this.archive.read(this.position, block);
     if (isHeader(block)) return true;
     if (!isZero(block)) throw this.damaged("a header's checksum is wrong");
-    // Were a wiped header taken for the end, the files after it would be lost without a word.
-    if (isZero(block.subarray(0, this.archive.read(this.position, block)))) return false;
-    throw this.damaged("a block of zeros stands where a header should be");
+    this.#checkIsEnd();
+    return false;
+  }
+
+  /** Were any zeros taken for the end, the files after them would be lost without a word. */
+  #checkIsEnd(): void {
+    const { archive, position } = this;
+    const tail = new Uint8Array(Math.min(TAIL_BYTES, archive.sizeBytes - position));
+    archive.read(position, tail);
+    if (isZero(tail)) return;
+    // Most disk images start with zeros, just as a tar of nothing does.
+    if (this.#headerOffset === 0) throw notATar(archive.label);
+    if (!isZero(tail.subarray(0, BLOCK_BYTES))) {
+      throw this.damaged("a block of zeros stands where a header should be");
+    }
+    for (let at = 0; at + BLOCK_BYTES <= tail.length; at += BLOCK_BYTES) {
+      if (!isHeader(tail.subarray(at, at + BLOCK_BYTES))) continue;
+      throw this.damaged(`entries follow its end marker; to join tars, use "tar -A" and not "cat"`);
+    }
   }
 
   #readExtension(flag: string): void {
@@ -197,11 +216,13 @@ export class Cursor {
       ? this.text("linkpath") ?? textOf(header.linkname)
       : undefined;
     const mtime = this.#time("mtime") ?? this.#timeInHeader();
+    const mode = this.count("mode", header.mode) % 0o10000;
+    const { xattrs, permissions }: Extras = isPlain ? {} : this.#extras(path, type);
     return {
       path,
       type,
       size: type === "file" ? map?.size ?? storedBytes : 0,
-      mode: this.count("mode", header.mode) % 0o10000,
+      mode: permissions === undefined ? mode : mode & ~0o777 | permissions,
       uid: this.count("owner", this.text("uid") ?? header.uid, MAX_ID),
       gid: this.count("group", this.text("gid") ?? header.gid, MAX_ID),
       mtime,
@@ -212,11 +233,21 @@ export class Cursor {
         major: this.count("device", this.text("SCHILY.devmajor") ?? header.devmajor, MAX_ID),
         minor: this.count("device", this.text("SCHILY.devminor") ?? header.devminor, MAX_ID),
       },
-      xattrs: isPlain ? undefined : xattrsOf(this.values, `${this.archive.label}: ${path}`),
+      xattrs,
       offset,
       dataOffset,
       ranges: map?.ranges,
     };
+  }
+
+  #extras(path: string, type: FileType): Extras {
+    try {
+      return extrasOf(this.values, type);
+    } catch (cause) {
+      const error = explain(cause, path);
+      if (!(error instanceof SfsError)) throw error;
+      throw new SfsError(error.code, showPath(`${this.archive.label}: ${error.message}`));
+    }
   }
 
   #pathInHeader(): string {
