@@ -33,6 +33,7 @@ const flags = {
   inodes: flag.integer("N", "How many files it can hold", { min: 1 }).short("i"),
   label: flag.text("LABEL", "A name for the volume, of up to 16 bytes"),
   force: flag.toggle("Erase an image or a disk that is not empty"),
+  partition: flag.integer("N", "Use this partition, and keep the rest of the disk", { min: 1 }),
   file: flag.text("IMAGE", "The same as DISK").short("f"),
   dataBlocks: flag.integer("N", "For ufs, the size as a count of data blocks").short("d"),
   visual: flag.toggle("For ufs, draw the layout").short("v"),
@@ -47,7 +48,8 @@ export default subcommand({
     "-t ufs -f IMAGE [-i INODES] [-d BLOCKS] [-v]",
   ],
   about: `
-Makes a volume on DISK: a sparse image (default: ${DEFAULT_IMAGE}) or a disk server's address.
+Makes a volume on DISK: a sparse image (default: ${DEFAULT_IMAGE}), a block device, a disk server's
+address or an nbd:// URL.
 
 --from keeps owners, modes, times, links, holes, device nodes and a tar's extended attributes, and
 needs no root. If it fails, DISK stays as it was. With SOURCE_DATE_EPOCH set, the same files always
@@ -55,6 +57,7 @@ give the same image, to the byte.`,
   examples: [
     "sfs mkfs big.img --size 1T",
     "sfs mkfs root.img --from rootfs.tar.gz --owner 0:0",
+    "sfs mkfs card.img --partition 2 --from rootfs",
     "sfs mkfs 7780 -t ext2 --force",
   ],
   maxArguments: 1,
@@ -64,10 +67,16 @@ give the same image, to the byte.`,
     checkCombination(values, argument);
     const spec = argument ?? file ?? DEFAULT_IMAGE;
     const time = sourceDate();
-    const size = sizeFrom(values, isImage(spec));
-    await using device = isImage(spec)
-      ? undefined
-      : await openDisk(spec, { wholeDisk: true, token: tokenOf(values), ...dialOptions(values) });
+    const { partition } = values;
+    const isWholeImage = isImage(spec) && partition === undefined;
+    const name = partition === undefined ? spec : `partition ${partition} of ${spec}`;
+    const size = sizeFrom(values, isWholeImage);
+    await using device = isWholeImage ? undefined : await openDisk(spec, {
+      wholeDisk: true,
+      partition,
+      token: tokenOf(values),
+      ...dialOptions(values),
+    });
     const stop = new AbortController();
     stopRequested().then(() => stop.abort());
     const line = from !== undefined && Deno.stderr.isTerminal()
@@ -93,8 +102,8 @@ give the same image, to the byte.`,
     for (const note of notes) console.error(`sfs mkfs: ${note}`);
     const holding = from === undefined
       ? ""
-      : `, holding ${built.files} files (${formatSize(built.bytes)})`;
-    print(`${spec}: ${type}, ${formatSize(built.sizeBytes)}${holding}\n`);
+      : `, holding ${built.files} file${built.files === 1 ? "" : "s"} (${formatSize(built.bytes)})`;
+    print(`${name}: ${type}, ${formatSize(built.sizeBytes)}${holding}\n`);
     if (visual) print(`${drawUfs(built.sizeBytes, size.inodes)}\n`);
   },
 });
@@ -124,6 +133,7 @@ function checkCombination(values: Values, argument: string | undefined): void {
       "-d and -v are for -t ufs; to fill a volume from a folder, use --from",
     ],
     [visual && from !== undefined, "-v draws an empty volume: leave out --from"],
+    [from === "", "--from is empty: name a folder or a tar"],
     [owner !== undefined && from === undefined, "--owner goes with --from"],
     [from === "-" && Deno.stdin.isTerminal(), "--from - reads a tar from a pipe, not a terminal"],
   ];

@@ -3,6 +3,7 @@
 import { isZero } from "../base/bytes.ts";
 import { SfsError } from "../base/errors.ts";
 import { type BlockDevice, readBytes } from "./device.ts";
+import type { PartitionDevice } from "./partition.ts";
 
 /** Reaches past the farthest signature. A disk is blank if this much of its start is zero. */
 const HEAD_BYTES = 68 * 1024;
@@ -51,22 +52,23 @@ const KINDS: readonly Kind[] = [
 /** The error for a device that no driver recognises: `ENOMEDIUM` if blank, else `EMEDIUMTYPE`. */
 export async function notAVolume(device: BlockDevice): Promise<SfsError> {
   const head = await readBytes(device, 0, HEAD_BYTES);
+  // Without its flag, the advice for one partition would erase them all.
+  const number = (device as Partial<PartitionDevice>).partition?.number;
+  const subject = number === undefined ? "the disk" : `partition ${number}`;
+  const mkfs = number === undefined ? "sfs mkfs DISK" : `sfs mkfs DISK --partition ${number}`;
   if (isZero(head)) {
     return new SfsError(
       "ENOMEDIUM",
-      `the disk is blank: format it with "f" in the shell, or with "sfs mkfs DISK"`,
+      `${subject} is blank: format it with "f" in the shell, or with "${mkfs}"`,
     );
   }
-  const [name, advice] =
-    KINDS.find(([, , ...signatures]) =>
-      signatures.some(([offset, magic]) => holdsAt(head, offset, magic))
-    ) ?? [];
+  const [name, advice] = kindOf(head) ?? [];
   return new SfsError(
     "EMEDIUMTYPE",
     name === undefined
-      ? `the disk holds no volume that sfs knows: if it held one, try "sfs fsck --repair"; ` +
-        `"sfs mkfs DISK --force" erases it and makes a new one`
-      : `the disk holds ${name}, not a volume that sfs can open; ${advice}`,
+      ? `${subject} holds no volume that sfs knows: if it held one, try "sfs fsck --repair"; ` +
+        `"${mkfs} --force" erases it and makes a new one`
+      : `${subject} holds ${name}, not a volume that sfs can open; ${advice}`,
   );
 }
 

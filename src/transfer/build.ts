@@ -8,6 +8,7 @@
 import { SfsError } from "../base/errors.ts";
 import { formatSize } from "../base/units.ts";
 import type { BlockDevice } from "../device/device.ts";
+import { PartitionDevice } from "../device/partition.ts";
 import type { MkfsOptions } from "../formats/format.ts";
 import { FORMAT_TYPES, mkfs } from "../formats/registry.ts";
 import type { FormatType, Timestamp } from "../formats/types.ts";
@@ -18,7 +19,7 @@ import { checkSignal } from "./pace.ts";
 import type { TransferSummary, WatchOptions } from "./tree.ts";
 
 /** The size of an empty image that is given none. */
-export const DEFAULT_IMAGE_BYTES = 64 * 1024 * 1024;
+const DEFAULT_IMAGE_BYTES = 64 * 1024 * 1024;
 /** What an estimate of the blocks is multiplied by, each time that it proves too low. */
 const GROWTH = [1, 1.25, 2];
 
@@ -58,17 +59,18 @@ export async function buildImage(
     throw new SfsError("ENOTSUP", `the ${type} layout records no owners: leave out --owner`);
   }
   await using destination = await openDestination(disk, options.sectorBytes);
+  const noun = disk instanceof PartitionDevice ? `partition ${disk.partition.number}` : "the disk";
   const keepsSize = destination.fixed || from === undefined;
   const blank = (!force || !keepsSize) && await destination.isBlank();
   if (!blank && !force) {
-    const name = typeof disk === "string" ? disk : "the disk";
+    const name = typeof disk === "string" ? disk : noun;
     throw new SfsError("EEXIST", `${name} is not empty: --force erases it and all its files`);
   }
   const sizeBytes = options.sizeBytes ?? (keepsSize || blank ? destination.sizeBytes : undefined);
   if (destination.fixed && sizeBytes !== destination.sizeBytes) {
     throw new SfsError(
       "EINVAL",
-      `the disk has ${destination.sizeBytes} bytes, not ${sizeBytes}, and cannot be resized: leave the size out`,
+      `${noun} has ${destination.sizeBytes} bytes, not ${sizeBytes}, and cannot be resized: leave the size out`,
     );
   }
   const job = { ...options, type, sizeBytes };

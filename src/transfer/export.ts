@@ -1,9 +1,9 @@
 /** Writes a tree of a volume as a tar. @module */
 
-import { hostError } from "../base/errors.ts";
+import { hostError, SfsError } from "../base/errors.ts";
 import type { Volume } from "../volume/volume.ts";
 import { lastName, summarise, transfer } from "./copy.ts";
-import { Replacement, statIfAny } from "./host-file.ts";
+import { checkNotInUse, Replacement, statIfAny } from "./host-file.ts";
 import { TarSink } from "./tar/sink.ts";
 import type { TransferSummary, WatchOptions } from "./tree.ts";
 import { VolumeSource } from "./volume-source.ts";
@@ -49,8 +49,16 @@ async function toFile(
   path: string,
   writeTo: (stream: WritableStream<Uint8Array>) => Promise<Outcome>,
 ): Promise<Outcome> {
+  if (/\.(t?xz|t?zst|t?bz2|lz4|zip)$/i.test(path)) {
+    throw new SfsError(
+      "ENOTSUP",
+      `cannot write ${path}: sfs compresses only with gzip; use ".tar.gz", or pipe "-" to another tool`,
+    );
+  }
+  const old = statIfAny(path);
+  checkNotInUse(path, old);
   // A device or a pipe is written as it is.
-  using replacement = statIfAny(path)?.isFile === false ? undefined : new Replacement(path);
+  using replacement = old?.isFile === false ? undefined : new Replacement(path);
   const explain = (error: unknown): never => {
     throw hostError(error, `cannot write ${path}`);
   };

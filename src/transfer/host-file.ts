@@ -1,6 +1,6 @@
 /** Whole reads and writes on host files, and files that replace another only once they are whole. @module */
 
-import { hostError } from "../base/errors.ts";
+import { hostError, SfsError } from "../base/errors.ts";
 
 /** Reads at an offset, and gives the count, which is short only at the end of the file. */
 export function readFully(file: Deno.FsFile, offset: number, into: Uint8Array): number {
@@ -30,6 +30,18 @@ export function statIfAny(path: string, follow = true): Deno.FileInfo | undefine
   } catch {
     return undefined; // Whoever then tries to make it hears why.
   }
+}
+
+/** Refuses to replace a file that is locked, as an open image is: its volume would be lost. */
+export function checkNotInUse(path: string, info: Deno.FileInfo | undefined): void {
+  if (!info?.isFile || info.size === 0) return;
+  try {
+    using file = Deno.openSync(path);
+    if (file.tryLockSync(true)) return;
+  } catch {
+    return; // There is no telling, and a file may be replaced without being readable.
+  }
+  throw new SfsError("EAGAIN", `${path} is in use, as an open image is: choose another name`);
 }
 
 /** Where the last name of a host path starts. */
@@ -64,6 +76,9 @@ export class Replacement implements Disposable {
   /** If `target` is a symbolic link, what it leads to is replaced. */
   constructor(target: string) {
     this.#old = statIfAny(target);
+    if (this.#old === undefined && statIfAny(target, false)?.isSymlink) {
+      throw new SfsError("ENOENT", `${target} is a symbolic link to nothing: name the file itself`);
+    }
     this.#target = this.#old === undefined ? target : Deno.realPathSync(target);
     this.path = nameBeside(this.#target);
   }

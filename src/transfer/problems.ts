@@ -52,13 +52,15 @@ export class Problems {
   /** Records that the entry at this path was not copied. */
   add(path: string, cause: unknown): void {
     if (this.stopped) return;
-    if (!(cause instanceof SfsError) || cause.code === "EINTR") {
+    if (!(cause instanceof SfsError)) {
       this.#fatal = { error: cause };
       return;
     }
     // A volume names a place within a held directory by that inode's number, which helps no one.
     const reason = cause.message.replace(/^(.* in )?inode \d+: /s, "");
-    const message = showPath(`cannot copy ${path}: ${reason}`);
+    const message = cause.code === "EINTR"
+      ? "interrupted"
+      : showPath(`cannot copy ${path}: ${reason}`);
     const error = new SfsError(cause.code, message, { cause });
     if (this.strict || !hasCode(error, ...LOCAL_FAULTS)) this.#fatal = { error };
     else if (++this.#count <= MAX_NAMED) this.#named.push(error);

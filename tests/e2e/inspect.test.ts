@@ -1,7 +1,17 @@
 import { assert, assertAlmostEquals, assertEquals, assertMatch } from "@std/assert";
 import { DiskLink } from "../../src/disk/link.ts";
 import { ours } from "../inspect/support.ts";
-import { makeTree, saveImage, sfs, sfsOk, startSfs, tempDir } from "../support/mod.ts";
+import {
+  makeTree,
+  runOk,
+  saveImage,
+  sfs,
+  sfsOk,
+  startSfs,
+  tempDir,
+  tempImage,
+  testWith,
+} from "../support/mod.ts";
 
 Deno.test("through real servers, the totals of each trace equal the disk server's counters", async () => {
   await using dir = await tempDir();
@@ -70,3 +80,27 @@ Deno.test("sfs inspect reads an image, a disk server and NBD alike, and changes 
   assertEquals([both.code, missing.code], [2, 1]);
   assertEquals(missing.stderr, `sfs inspect: /no\\x1bpe: directory 2 has no "no\\x1bpe"\n`);
 });
+
+testWith(
+  ["sfdisk", "mke2fs"],
+  "sfs inspect finds a volume in a partition, or lists the choices",
+  async () => {
+    await using image = await tempImage((path) => runOk("truncate", ["-s", "12M", path]));
+    const table = "label: dos\n1M,2M\n3M,,E\n4M,2M\n7M,2M\n";
+    await runOk("sfdisk", ["-q", image.path], { stdin: table });
+    const makeExt = (label, mib) =>
+      runOk("mke2fs", ["-qF", "-L", label, "-E", `offset=${mib * 2 ** 20}`, image.path, "2M"]);
+    const report = async (...flags) =>
+      JSON.parse(await sfsOk(["inspect", image.path, "--json", ...flags]));
+    await makeExt("five", 4);
+    assertEquals((await report()).label, "five");
+    await makeExt("six", 7);
+    assertMatch((await sfs(["inspect", image.path])).stderr, /5 .*"five"\n +6 .*"six"/);
+    const { label, faults } = await report("--partition", "6");
+    assertEquals([label, faults], ["six", []]);
+    const superblock = Deno.readFileSync(image.path).subarray(7 * 2 ** 20 + 1024).subarray(0, 1024);
+    assertEquals((await report("--partition", "6", "--block", "1")).hex, superblock.toHex());
+    const blank = await sfs(["inspect", image.path, "--partition", "1"]);
+    assertMatch(blank.stderr, /partition 1 is blank.*--partition 1"/);
+  },
+);

@@ -4,6 +4,8 @@ import {
   assertE2fsckClean,
   debugfs,
   dumpe2fs,
+  mke2fs,
+  runOk,
   sfs,
   sfsCommand,
   sfsOk,
@@ -143,3 +145,68 @@ testWith(
     assertEquals([namesIn(dir.path), Deno.readTextFileSync(dir.join("img"))], [["img"], "old"]);
   },
 );
+
+testWith(
+  ["sfdisk", "e2fsck"],
+  "mkfs --partition changes that partition and no other byte",
+  async () => {
+    await using dir = await tempDir();
+    const [options, mib] = [{ cwd: dir.path }, 2 ** 20];
+    Deno.writeFileSync(dir.join("card"), new Uint8Array(8 * mib).fill(0xa5));
+    await runOk("sfdisk", ["-q", "card"], { ...options, stdin: "label: gpt\n,1M\n,4M\n" });
+    Deno.writeFileSync(dir.join("t.tar"), await tarOf([{ name: "a", data: "text" }]));
+    const before = Deno.readFileSync(dir.join("card"));
+    const advice = await sfs(["client", "card", "--partition", "2", "-c", "ls"], options);
+    assertStringIncludes(advice.stderr, `"sfs mkfs DISK --partition 2 --force"`);
+    const build = ["mkfs", "card", "--partition", "2", "--from", "t.tar"];
+    assertStringIncludes((await sfs(build, options)).stderr, "partition 2 is not empty");
+    await sfsOk([...build, "--force"], options);
+    const after = Deno.readFileSync(dir.join("card"));
+    Deno.writeFileSync(dir.join("part"), after.subarray(2 * mib, 6 * mib));
+    await assertE2fsckClean(dir.join("part"));
+    assert(equalBytes(before.fill(0, 2 * mib, 6 * mib), after.fill(0, 2 * mib, 6 * mib)));
+    assertEquals(await sfsOk(["client", "card", "-c", "cat a"], options), "text");
+  },
+);
+
+testWith("e2fsck", "a mistaken name costs neither an image nor a link", async () => {
+  await using image = await mke2fs({ size: "8M" });
+  const { dir, path } = image;
+  Deno.symlinkSync("nowhere", dir.join("link"));
+  const cases = [
+    [["client", path, "-c", `get --tar / ${path}`], "is in use"],
+    [["mkfs", dir.join("new"), "--from", path], "is not a tar"],
+    [["mkfs", dir.join("link")], "link to nothing"],
+  ];
+  for (const [args, message] of cases) assertStringIncludes((await sfs(args)).stderr, message);
+  assertEquals(Deno.readLinkSync(dir.join("link")), "nowhere");
+  await assertE2fsckClean(image);
+});
+
+testWith(
+  "mke2fs",
+  "df tells reserved blocks from free ones, through a file server too",
+  async () => {
+    await using image = await mke2fs({ size: "8M", blockBytes: 1024, args: ["-m", "25"] });
+    const fields = await dumpe2fs(image.path);
+    const [free, reserved] = [fields["Free blocks"], fields["Reserved block count"]].map(Number);
+    await using server = await startSfs(["fs", image.path, "--listen", "0", "--read-only"]);
+    assertMatch(
+      await sfsOk(["client", server.address, "-c", "df"]),
+      new RegExp(`^free\\W+${1024 * (free - reserved)}\nreserved\\W+${1024 * reserved}$`, "m"),
+    );
+  },
+);
+
+testWith(["sfdisk", "wipefs"], "mkfs on a disk server leaves no trace of a GPT", async () => {
+  await using dir = await tempDir();
+  const path = dir.join("disk");
+  Deno.writeFileSync(dir.join("t.tar"), await tarOf([{ name: "a" }]));
+  for (const flags of [[], ["--from", dir.join("t.tar")]]) {
+    Deno.writeFileSync(path, new Uint8Array(8 * 2 ** 20));
+    await runOk("sfdisk", ["-q", path], { stdin: "label: gpt\n,1M\n" });
+    await using server = await startSfs(["disk", path, "--listen", "0"]);
+    await sfsOk(["mkfs", server.address, "--force", ...flags]);
+    assertEquals(await runOk("wipefs", ["--noheadings", "--output", "TYPE", path]), "ext4\n");
+  }
+});

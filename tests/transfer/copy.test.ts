@@ -212,3 +212,15 @@ Deno.test("a folder that is too wide to list at once is put whole", async () => 
   await putTree(volume, dir.path, "/wide", recursive);
   assertEquals(await namesOn(volume, "/wide"), namesIn(dir.path));
 });
+
+Deno.test("an interrupted put says just that, and names no inode", async () => {
+  await using dir = await tempDir();
+  await using volume = await emptyVolume();
+  Deno.writeFileSync(dir.join("f"), new Uint8Array(3 * 2 ** 20).fill(1));
+  const stop = new AbortController();
+  const writeFile = volume.writeFile.bind(volume);
+  volume.writeFile = (...args) => (stop.abort(), writeFile(...args));
+  const options = { recursive: true, signal: stop.signal };
+  const error = await putTree(volume, dir.path, "/", options).catch((error) => error);
+  assertEquals([error.code, error.message], ["EINTR", "interrupted"]);
+});

@@ -191,6 +191,7 @@ Deno.test("a stream that is no whole tar is refused for what it is, and leaves n
     [packed.with(-6, packed.at(-6) ^ 1), "truncated or damaged"],
     [await gzip(new Uint8Array(600).fill(65)), "is not a tar"],
     [Uint8Array.of(0x28, 0xb5, 0x2f, 0xfd, 0), "zstd -dc"],
+    [encode("!<arch>\ndebian-binary"), "dpkg-deb --fsys-tarfile"],
     [new Uint8Array(), "is empty"],
   ];
   for (const [bytes, message] of cases) {
@@ -244,4 +245,48 @@ Deno.test("a directory too large to list at once is still exported whole, in nam
     members.map(({ path, uid }) => `${path} ${uid}`),
     names.sort().map((name) => `./${name} ${name}`),
   );
+});
+
+Deno.test("zeros are not taken for the end of a tar when more follows them", async () => {
+  const tar = await tarOf([{ name: "a" }]);
+  const members = async (...parts) => [...new Cursor(archiveOf(await new Blob(parts).bytes()))];
+  await assertFails(members(tar, new Uint8Array(8192), tar), "EINVAL", "follow its end marker");
+  await assertFails(members(new Uint8Array(1024), "a superblock"), "EINVAL", "is not a tar");
+  assertEquals((await members(tar, "padding that is not zeros")).length, 1);
+  assertEquals(await members(new Uint8Array(10240)), []);
+});
+
+testWith(
+  ["bsdtar", "setfacl", "setfattr"],
+  "libarchive's attributes and ACLs are kept",
+  async () => {
+    await using dir = await tempDir();
+    const run = (program, ...args) => runOk(program, args, { cwd: dir.path });
+    Deno.writeTextFileSync(dir.join("f"), "");
+    await run("setfattr", "-n", "user.é =%41", "-v", "0x00ff", "f");
+    await run("setfacl", "--set", "u::rw,u:1234:rwx,g::r,o::-", "f");
+    for (const kind of ["ALL", "LIBARCHIVE"]) {
+      await run("bsdtar", "--format=pax", `--options=xattrheader=${kind}`, "-cf", "t.tar", "f");
+      const [{ mode, xattrs }] = new Cursor(archiveOf(Deno.readFileSync(dir.join("t.tar"))));
+      assertEquals([...xattrs.keys()], ["system.posix_acl_access", "user.é =%41"]);
+      assertEquals([mode, xattrs.get("user.é =%41")], [0o670, Uint8Array.of(0, 255)]);
+    }
+  },
+);
+
+Deno.test("an attribute from macOS goes under user., except where Linux allows none", async () => {
+  const xattrs = new Map([["com.apple.provenance", Uint8Array.of(1)]]);
+  const link = { name: "l", type: "symlink", target: "f", xattrs };
+  const members = [...new Cursor(archiveOf(await tarOf([{ name: "f", xattrs }, link])))];
+  assertEquals(members.map(({ xattrs }) => [...xattrs?.keys() ?? []]), [
+    ["user.com.apple.provenance"],
+    [],
+  ]);
+});
+
+Deno.test("an export is not given a name that lies about its compression", async () => {
+  await using dir = await tempDir();
+  await using volume = await emptyVolume();
+  await assertFails(exportTar(volume, "/", dir.join("a.tar.xz")), "ENOTSUP", "only with gzip");
+  assertEquals(namesIn(dir.path), []);
 });

@@ -10,6 +10,8 @@ import { hostError, SfsError } from "../../base/errors.ts";
 import { formatSize } from "../../base/units.ts";
 import { type BlockDevice, readBytes } from "../../device/device.ts";
 import { FileDevice, syncParentDirectory } from "../../device/file.ts";
+import { holdsAt } from "../../device/identify.ts";
+import { TABLE_SECTOR_SIZES } from "../../device/partition-table.ts";
 import { discard, nameBeside, Replacement, startOfName, statIfAny } from "../host-file.ts";
 import { Staging } from "./staging.ts";
 
@@ -101,7 +103,9 @@ class ImageDestination implements Destination {
         .catch((error) => {
           throw hostError(
             error.cause ?? error,
-            `cannot make an image of ${formatSize(sizeBytes)} at ${this.path}`,
+            `cannot make ${this.path}, which starts as a new file of ${
+              formatSize(sizeBytes)
+            } in its directory`,
           );
         });
       this.#own.push(Deno.statSync(replacement.path));
@@ -147,11 +151,16 @@ class DiskDestination implements Destination {
 
   async replace(createBytes: number, make: Maker, mayFail: boolean): Promise<void> {
     const { disk, disk: { sectorBytes } } = this;
-    if (!mayFail) return await make(disk, false).then(() => disk.flush());
+    if (!mayFail) {
+      await make(disk, false);
+      await eraseBackupTable(disk, disk); // Only now, for the options may yet be refused.
+      return await disk.flush();
+    }
     const path = this.scratchPath();
     try {
       await using staging = new Staging(await FileDevice.open(path, { createBytes, sectorBytes }));
       this.#scratch = Deno.statSync(path);
+      await eraseBackupTable(disk, staging); // Before any file can come to lie there.
       // The disk is not blank, so the driver has to say which parts it relies on being zero.
       await make(staging, false);
       await staging.copyTo(disk);
@@ -162,6 +171,17 @@ class DiskDestination implements Destination {
 
   async [Symbol.asyncDispose](): Promise<void> {
     if (this.closes) await this.disk.close();
+  }
+}
+
+/** Zeroes in `target` the copy of a GPT that ends `disk`. Tools would offer to restore from it. */
+async function eraseBackupTable(disk: BlockDevice, target: BlockDevice): Promise<void> {
+  for (const bytes of TABLE_SECTOR_SIZES) {
+    const offset = disk.sizeBytes - bytes;
+    if (offset < 0 || bytes < disk.sectorBytes) continue;
+    if (holdsAt(await readBytes(disk, offset, bytes), 0, "EFI PART")) {
+      await target.zero(offset, bytes);
+    }
   }
 }
 
