@@ -34,10 +34,10 @@ export class FileTier implements AsyncDisposable {
 
   /** Mounts the volume, and gives the address at which it is served. */
   async start(): Promise<Address> {
-    const { readOnly, partition } = this.options;
+    const { readOnly, partition, token } = this.options;
     // Taken from the bottom up, so that they close from the top down.
     await using parts = new AsyncDisposableStack();
-    const device = parts.use(await openDisk(this.diskAddress, { readOnly, partition }));
+    const device = parts.use(await openDisk(this.diskAddress, { readOnly, partition, token }));
     const onShutdown = this.#shutDown.resolve;
     const host = parts.use(await VolumeHost.open(device, { ...this.options, onShutdown }));
     const serve = (listen: number): Server => serveFiles(host, { listen });

@@ -28,7 +28,7 @@ what is wrong with it. Without --repair it writes nothing.
 
 Exit codes: 0 sound, 1 faults were repaired, 4 faults are left (5: some of each), 8 the check
 could not be made, 16 wrong usage.`,
-  examples: ["sfs fsck", "sfs fsck card.img --partition 2 --repair"],
+  examples: ["sfs fsck DISK", "sfs fsck card.img --partition 2 --repair"],
   maxArguments: 1,
   exitCodes: EXIT,
   flags: {

@@ -7,6 +7,7 @@
 
 import project from "../deno.json" with { type: "json" };
 import { didYouMean } from "../src/base/suggest.ts";
+import { AddressError } from "../src/net/address.ts";
 import { UsageError } from "./flags.ts";
 import { columns, describeFailure, isBrokenPipe, print } from "./output.ts";
 import type { ExitCodes, Subcommand } from "./subcommand.ts";
@@ -66,7 +67,7 @@ async function main([name, ...argv]: readonly string[]): Promise<number> {
 
 function fail(error: unknown): never {
   if (isBrokenPipe(error)) Deno.exit(BROKEN_PIPE_EXIT_CODE);
-  if (error instanceof UsageError) {
+  if (error instanceof UsageError || error instanceof AddressError) {
     console.error(`${program}: ${error.message}\nRun "${program} --help" for the usage.`);
     Deno.exit(exitCodes.usage);
   }

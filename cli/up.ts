@@ -20,7 +20,7 @@ import { FileTier } from "./file-tier.ts";
 import { hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { hasTerminal, INTERRUPTED } from "./input.ts";
 import { announce, stopRequested } from "./lifetime.ts";
-import { DEFAULT_IMAGE } from "./shared-flags.ts";
+import { DEFAULT_IMAGE, tokenOf } from "./shared-flags.ts";
 import { runShell, shellFlags } from "./shell.ts";
 import { flag, subcommand, UsageError } from "./subcommand.ts";
 
@@ -73,16 +73,20 @@ they run on after the last command, until Ctrl-C.`,
     // Declared from the bottom up, so that they close from the top down.
     await using disk = new Disk(medium, { delayMicroseconds: delay });
     stopRequested().then(() => disk.hurry());
+    // Sectors give away all that a login guards, so they are open only while the volume is.
+    const token = tokenOf({ token: undefined }) ?? crypto.randomUUID();
+    let waiveToken = (): boolean => false;
     await using diskServer = start(
       values.diskListen,
       DEFAULT_DISK_PORT,
-      (listen) => serveDisk(disk, { listen }),
+      (listen) => serveDisk(disk, { listen, token, waiveToken: () => waiveToken() }),
     );
     await using tier = new FileTier(
       formatAddress(diskServer.address),
-      { ...hostOptions(values, notify), partition },
+      { ...hostOptions(values, notify), partition, token },
       (serve) => start(values.listen, DEFAULT_FILE_PORT, serve),
     );
+    waiveToken = (): boolean => tier.host?.locked === false;
     const address = await tier.start();
     await using page = web === undefined
       ? undefined

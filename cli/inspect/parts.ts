@@ -68,5 +68,5 @@ export function showRecords(records: readonly Fields[], style: Style): string[] 
 /** The damage that was met, if any was. */
 export function showFaults(faults: readonly string[], style: Style): string[] {
   const lines = faults.map((fault) => style.paint("red", escapeControls(fault)));
-  return section(`Damage ("sfs fsck" looks further)`, atMost(MAX_FAULTS, lines, style), style);
+  return section(`Damage ("sfs fsck DISK" looks further)`, atMost(MAX_FAULTS, lines, style), style);
 }

@@ -83,7 +83,7 @@ export function messageOf(error: unknown): string {
 export function corrupt(structure: string, block: number, fault: string): SfsError {
   return new SfsError(
     "EUCLEAN",
-    `damaged ${structure} in block ${block}: ${fault}; run "sfs fsck --repair"`,
+    `damaged ${structure} in block ${block}: ${fault}; run "sfs fsck DISK --repair"`,
   );
 }
 

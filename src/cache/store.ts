@@ -83,7 +83,9 @@ export class Store implements TransactionContext {
 
   /** Why no more changes are taken, if none are. */
   get readOnlyReason(): string | undefined {
-    return this.io.failure?.message ?? this.#readOnlyReason;
+    const { failure } = this.io;
+    if (failure === undefined) return this.#readOnlyReason;
+    return `${failure.message}; once the disk works, restart the file server or reopen the volume`;
   }
 
   /** The batch that a transaction running now joins. */

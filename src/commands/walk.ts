@@ -36,5 +36,8 @@ export async function* walk<Entry extends DirEntry>(
 }
 
 function containsItself(path: string): SfsError {
-  return new SfsError("EUCLEAN", `the directory ${path} contains itself: run "sfs fsck --repair"`);
+  return new SfsError(
+    "EUCLEAN",
+    `the directory ${path} contains itself: run "sfs fsck DISK --repair"`,
+  );
 }

@@ -66,7 +66,7 @@ export async function notAVolume(device: BlockDevice): Promise<SfsError> {
   return new SfsError(
     "EMEDIUMTYPE",
     name === undefined
-      ? `${subject} holds no volume that sfs knows: if it held one, try "sfs fsck --repair"; ` +
+      ? `${subject} holds no volume that sfs knows: if it held one, try "sfs fsck DISK --repair"; ` +
         `"${mkfs} --force" erases it and makes a new one`
       : `${subject} holds ${name}, not a volume that sfs can open; ${advice}`,
   );

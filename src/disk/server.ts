@@ -18,6 +18,12 @@ import { RequestLogs } from "./request-log.ts";
 export interface DiskServerOptions extends Partial<ListenOptions> {
   /** A secret that every client must give. The course dialects have no way to, and are dropped. */
   token?: string;
+  /**
+   * Asked as each client connects: while it says yes, the token is not needed.
+   *
+   * @internal
+   */
+  waiveToken?: () => boolean;
   /** The dialect of clients that send lines of text. "yesno" unless set. */
   dialect?: "yesno" | "codes";
   /**
@@ -37,10 +43,12 @@ export interface DiskServerOptions extends Partial<ListenOptions> {
 export function serveDisk(disk: Disk, options: DiskServerOptions = {}): Server {
   const { token, dialect = "yesno", log, listen = DEFAULT_DISK_PORT } = options;
   const stop = (): void => void server.close();
+  const tokenNow = (): string | undefined => options.waiveToken?.() ? undefined : token;
   const server = serve(diskProtocol, {
     lacks: token ? undefined : "a token (--token)",
     async open(hello, connection) {
-      if (token) await checkToken(token, hello.token);
+      const needed = tokenNow();
+      if (needed) await checkToken(needed, hello.token);
       const logs = new RequestLogs(disk);
       return {
         welcome: { ...disk.geometry, sizeBytes: disk.sizeBytes, readOnly: disk.readOnly },
@@ -52,7 +60,7 @@ export function serveDisk(disk: Disk, options: DiskServerOptions = {}): Server {
       };
     },
     async dialect(connection, speech): Promise<void> {
-      if (token) throw new SfsError("EACCES", "dropped a course dialect, which has no token");
+      if (tokenNow()) throw new SfsError("EACCES", "dropped a course dialect, which has no token");
       const spoken = speech === "framed" ? speech : dialect;
       if (await serveDiskDialect(disk, connection, spoken, log)) stop();
     },

@@ -17,6 +17,9 @@ const LOOPBACK = "127.0.0.1";
 const MAX_PORT = 65535;
 const ADDRESS = /^(?:(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]+)):)?(\d+)$/i;
 
+/** Text that should have been an address. On a command line that is wrong usage. */
+export class AddressError extends SfsError {}
+
 /** Whether this text has the form of an address. A file of such a name is written `./7780`. */
 export function isAddress(text: string): boolean {
   return ADDRESS.test(text);
@@ -27,7 +30,7 @@ export function parseAddress(address: AddressLike): Address {
   if (typeof address === "object") return address;
   const [, ipv6, name, port] = ADDRESS.exec(String(address)) ?? [];
   if (port === undefined || Number(port) > MAX_PORT) {
-    throw new SfsError(
+    throw new AddressError(
       "EINVAL",
       `"${address}" is not an address: write PORT or HOST:PORT, with a port up to ${MAX_PORT}`,
     );

@@ -178,5 +178,8 @@ async function findData(file: FileHandle, breathe: () => Promise<void>): Promise
 }
 
 function damaged(fault: string): SfsError {
-  return new SfsError("EUCLEAN", `${fault}, so the volume is damaged; run "sfs fsck --repair"`);
+  return new SfsError(
+    "EUCLEAN",
+    `${fault}, so the volume is damaged; run "sfs fsck DISK --repair"`,
+  );
 }

@@ -1,6 +1,6 @@
 /** Everything that the page can ask of the server. The page's script takes its types from here. @module */
 
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { SfsError } from "../base/errors.ts";
 import type { Completion } from "../commands/complete.ts";
 import { useText } from "../commands/text.ts";
@@ -16,6 +16,7 @@ import * as views from "./views.ts";
 const MAX_CELLS = 4096;
 /** A pulse is answered after this long even if nothing has happened. */
 const MAX_QUIET_TICKS = 10;
+const LAST_ANSWER_MS = 1000;
 
 type Arguments = Record<string, unknown>;
 
@@ -35,6 +36,7 @@ export class Calls implements AsyncDisposable {
   readonly #activity: Activity;
   readonly #console: Console;
   #outage: Promise<unknown> = Promise.resolve();
+  #commands: Promise<unknown> = Promise.resolve();
 
   constructor(machine: Machine, activity: Activity) {
     this.#machine = machine;
@@ -87,7 +89,9 @@ export class Calls implements AsyncDisposable {
   }
 
   run(args: Arguments): Promise<Outcome> {
-    return this.#console.run(text(args, "line"), args.agreed === true);
+    const outcome = this.#console.run(text(args, "line"), args.agreed === true);
+    this.#commands = Promise.allSettled([this.#commands, outcome]).then(() => {});
+    return outcome;
   }
 
   stop(): void {
@@ -104,6 +108,12 @@ export class Calls implements AsyncDisposable {
     const recovery = cutPower(this.#machine);
     this.#outage = Promise.allSettled([this.#outage, recovery]).then(() => {});
     return recovery;
+  }
+
+  /** Gives a running command a moment to be answered: it may be the `E` that is ending the page. */
+  async lastAnswer(): Promise<void> {
+    await Promise.race([this.#commands, sleep(LAST_ANSWER_MS, undefined, { ref: false })]);
+    await setImmediate(); // The reply is written once the call has returned.
   }
 
   /** Ends what the page has begun, so that the machine can be stopped. */

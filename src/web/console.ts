@@ -37,14 +37,19 @@ export interface Outcome {
   readonly question?: string;
   /** Absent for anyone but root, and on a blank disk. */
   readonly trace?: ShownTrace;
+  /** Whether the servers have been stopped, so that no later call will be answered. */
+  readonly shutDown?: boolean;
 }
 
 /** The session behind the command box. It starts as root, as for anyone who can open the image. */
 export class Console {
   #current: { host: VolumeHost; session: Session } | undefined;
   #running: AbortController | undefined;
+  #shutDown = false;
 
-  constructor(private readonly machine: Machine) {}
+  constructor(private readonly machine: Machine) {
+    machine.tier.shutDown.then(() => this.#shutDown = true);
+  }
 
   /** Whether a command is running. */
   get busy(): boolean {
@@ -79,7 +84,8 @@ export class Console {
       // Every command is traced here, and traces do not nest.
       const command = line.replace(/^\s*(trace\s+)+(?=\S)/, "");
       const result = await traced(session, () => capture(session, command));
-      return { ...result, question, line: withoutSecrets(session.commands, line) ?? line };
+      const shown = withoutSecrets(session.commands, line) ?? line;
+      return { ...result, question, line: shown, shutDown: this.#shutDown };
     } finally {
       this.#running = undefined;
       if (session.ended) this.#leave(session);

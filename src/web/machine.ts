@@ -10,6 +10,8 @@ import type { VolumeHost } from "../volume/host.ts";
 export interface Tier {
   /** Absent while it is stopped, and another after each start. */
   readonly host: VolumeHost | undefined;
+  /** Resolves once a client has asked for everything to stop. */
+  readonly shutDown: Promise<void>;
   start(): Promise<unknown>;
   /** Lets go of the disk, even if it fails. */
   stop(): Promise<void>;

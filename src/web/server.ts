@@ -23,5 +23,6 @@ export async function servePage(machine: Machine, options: HttpOptions): Promise
   const page = parts.use(new Calls(machine, activity));
   const calls = new Map<string, Call>(CALL_NAMES.map((name) => [name, page[name].bind(page)]));
   const { url } = parts.use(await serveSite({ files: FILES, calls }, options));
+  parts.defer(() => page.lastAnswer());
   return Object.assign(parts.move(), { url });
 }

@@ -108,7 +108,7 @@ Deno.test("after a failed write, no sync succeeds and the volume turns read-only
   device.write = () => Promise.reject(new Error("the platter is gone"));
   await assertFails(store.sync(), "EIO", "writing block 1 failed: the platter is gone");
   await assertFails(store.sync(), "EIO");
-  await assertFails(write(2, 0), "EROFS", "the platter is gone");
+  await assertFails(write(2, 0), "EROFS", "the platter is gone; once the disk works, restart");
   assert(await read(3) === 3);
 });
 

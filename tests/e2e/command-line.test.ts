@@ -26,6 +26,14 @@ Deno.test("every subcommand has help, and refuses an unknown flag", async () => 
   }
 });
 
+Deno.test("a port that cannot exist is wrong usage, whoever is given it", async () => {
+  for (const [name, code] of Object.entries({ client: 2, fs: 2, mkfs: 2, inspect: 2, fsck: 16 })) {
+    const result = await sfs([name, "99999"]);
+    assertEquals(result.code, code, name);
+    assertMatch(result.stderr, /is not an address.*\n.*--help/);
+  }
+});
+
 Deno.test("a missing or foreign image is one line of explanation and exit 1", async () => {
   await using dir = await tempDir();
   await Deno.writeFile(dir.join("a.gz"), Uint8Array.of(0x1f, 0x8b, 8, 0));

@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { assertExchange } from "../server/dialects/exchange.ts";
 import { assertE2fsckClean, debugfs, sfs, sfsOk, startSfs } from "../support/mod.ts";
 import { tempImage, testWith } from "../support/mod.ts";
+import { startPage } from "../web/support.ts";
 
 const ANY_PORTS = ["--listen", "0", "--disk-listen", "0"];
 const commands = (...lines: string[]) => lines.flatMap((line) => ["-c", line]);
@@ -129,3 +130,19 @@ for (
     for (const server of [files, disk]) assertEquals((await server.wait()).code, 0, server.stderr);
   });
 }
+
+Deno.test("the disk server of sfs up is open only while the volume is", async () => {
+  await using up = await startPage(["--scratch"], { env: { SFS_TOKEN: "t" } });
+  const [, disk] = await up.waitFor(/the disk server is at (\S+)\s/);
+  const read = (...flags: string[]) => sfs(["client", "--disk", disk, "-c", "R 0 0", ...flags]);
+  const codes = async () =>
+    [await read(), await read("--dialect", "yesno"), await read("--token", "t")]
+      .map(({ code }) => code);
+  assertEquals(await codes(), [0, 0, 0]);
+  await up.client("passwd root secret");
+  assertEquals(await codes(), [1, 1, 0]);
+  assertStringIncludes((await read()).stderr, "needs a token");
+  // The file server's own way back in survives the lock.
+  assertEquals((await up.call("cutPower")).check.problems, []);
+  assertEquals(await codes(), [1, 1, 0]);
+});

@@ -127,3 +127,13 @@ testWith("chromium", "the live page in a browser", async (t) => {
     await browser.text("#alert", "sfs does not answer");
   });
 });
+
+testWith("chromium", "after E in the command box, the page says that it was stopped", async () => {
+  await using up = await startPage(["--scratch"]);
+  await using browser = await Browser.launch();
+  await browser.open(up.url);
+  await browser.text("#place", "root:/#");
+  assertEquals(await enter(browser, "E"), "root:/# E");
+  assertEquals((await up.wait()).code, 0);
+  await browser.text("#alert", "has stopped both servers");
+});

@@ -159,3 +159,11 @@ Deno.test("none of the page is loaded unless it is asked for", async () => {
     .flatMap(({ dependencies = [] }) => dependencies.filter(({ code }) => isWeb(code?.specifier)));
   assertEquals(waysIn.map(({ isDynamic }) => isDynamic), [true]);
 });
+
+Deno.test("E in the command box is answered before the page ends", async () => {
+  await using up = await startPage(["--scratch"]);
+  assertEquals((await up.call("run", { line: "pwd" })).shutDown, false);
+  const { failure, shutDown } = await up.call("run", { line: "E" });
+  assertEquals([failure, shutDown], [undefined, true]);
+  assertEquals((await up.wait()).code, 0);
+});

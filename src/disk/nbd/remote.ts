@@ -30,15 +30,10 @@ export class NbdDisk extends ResumingDevice {
     const claim = { owner: crypto.randomUUID(), exclusive: !options.readOnly };
     const target = { address, name, exportName };
     const link = await connect(target, { ...claim, resuming: false }, options);
-    const reconnect = async (): Promise<NbdLink> => {
-      const next = await connect(target, { ...claim, resuming: true }, options);
-      if (link.readOnly || !next.readOnly) return next;
-      await next.close();
-      throw new SfsError("EROFS", "the export has become read-only");
-    };
-    return await new NbdDisk(link, { name, reconnect, reconnectMs: options.reconnectMs }).start(
-      link,
-    );
+    const reconnect = (): Promise<NbdLink> =>
+      connect(target, { ...claim, resuming: true }, options);
+    const { reconnectMs, notify } = options;
+    return await new NbdDisk(link, { name, reconnect, reconnectMs, notify }).start(link);
   }
 }
 

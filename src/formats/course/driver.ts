@@ -42,14 +42,14 @@ export class CourseDriver implements Driver {
     const superblock = new Uint8Array(BLOCK_BYTES);
     await store.io.read(0, superblock, "superblock");
     if (isDirty(superblock) && store.readOnlyReason !== undefined) {
-      options.notify?.('the volume was not closed cleanly: run "sfs fsck --repair"');
+      options.notify?.('the volume was not closed cleanly: run "sfs fsck DISK --repair"');
     } else if (isDirty(superblock)) {
       const { problems } = await this.check(device, { repair: true });
       const repaired = problems.filter(({ repaired }) => repaired).length;
       options.notify?.(
         `the volume was not closed cleanly: checked it, faults repaired: ${repaired}`,
       );
-      if (repaired < problems.length) store.refuseChanges('it has faults: run "sfs fsck"');
+      if (repaired < problems.length) store.refuseChanges('it has faults: run "sfs fsck DISK"');
       await store.io.read(0, superblock, "superblock");
     }
     const format = new CourseFormat(this.layout, this.geometryOf(superblock, device), store);

@@ -33,7 +33,7 @@ export function checkFits({ blockBytes, blockCount }: Geometry, device: BlockDev
     throw new SfsError(
       "EUCLEAN",
       `the image is truncated: its superblock describes ${blockCount * blockBytes} bytes but it ` +
-        `has ${device.sizeBytes}; copy it again, or lengthen it and run "sfs fsck --repair"`,
+        `has ${device.sizeBytes}; copy it again, or lengthen it and run "sfs fsck DISK --repair"`,
     );
   }
   if (blockBytes < device.sectorBytes) {

@@ -25,14 +25,14 @@ export const extDriver: Driver = {
 async function mount(device: BlockDevice, options: MountOptions): Promise<Format> {
   if (((await readSuperblock(device)).s_state & STATE.clean) === 0) {
     if (options.readOnly || device.readOnly) {
-      options.notify?.(`the volume was not closed cleanly, and may need "sfs fsck --repair"`);
+      options.notify?.(`the volume was not closed cleanly, and may need "sfs fsck DISK --repair"`);
     } else {
       const { problems } = await check(device, { repair: true });
       const repaired = problems.filter((problem) => problem.repaired).length;
       const left = problems.length - repaired;
       options.notify?.(
         `the volume was not closed cleanly: checked it, and made ${repaired} repairs` +
-          (left > 0 ? `; faults that are left: ${left} (see "sfs fsck")` : ""),
+          (left > 0 ? `; faults that are left: ${left} (see "sfs fsck DISK")` : ""),
       );
     }
   }

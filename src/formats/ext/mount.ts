@@ -26,7 +26,7 @@ export async function mountExt(device: BlockDevice, options: MountOptions): Prom
   const { store, geometry } = ext;
   const journalFile = geometry.has("has_journal") ? await JournalFile.open(ext) : undefined;
   if (geometry.superblock.s_state & STATE.errors || journalFile?.superblock.s_errno) {
-    store.refuseChanges(`it is marked as damaged; run "sfs fsck --repair"`);
+    store.refuseChanges(`it is marked as damaged; run "sfs fsck DISK --repair"`);
   }
   const format = new ExtFormat(
     ext,

@@ -4,6 +4,9 @@
 import { find } from "./dom.js";
 
 const REST_FACTOR = 10;
+const SHUT_DOWN = `"E" has stopped both servers. To go on, run "sfs up" again.`;
+
+let isShutDown = false;
 
 /** The server has answered, and said no. */
 class Refusal extends Error {}
@@ -30,6 +33,7 @@ export async function call(name, args = {}) {
  */
 export function explain(error) {
   if (error instanceof Refusal) return error.message;
+  if (isShutDown) return SHUT_DOWN;
   return `sfs does not answer. If "sfs up" was started again, open the new URL that it printed.`;
 }
 
@@ -39,7 +43,14 @@ export function explain(error) {
  * @param {string} [message]
  */
 export function warn(message) {
+  if (isShutDown) message = SHUT_DOWN;
   Object.assign(find("alert", HTMLElement), { hidden: !message, textContent: message ?? "" });
+}
+
+/** Says for good that the servers were stopped on purpose, so that their silence is no fault. */
+export function announceShutdown() {
+  isShutDown = true;
+  warn();
 }
 
 /**

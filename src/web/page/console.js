@@ -1,7 +1,7 @@
 /** The command box, and the log of what came of each command. @module */
 
 /** @import { Outcome } from "../console.ts" */
-import { call, explain } from "./calls.js";
+import { announceShutdown, call, explain } from "./calls.js";
 import { find, make } from "./dom.js";
 import { pickOut, refreshMap } from "./map.js";
 import { traceView } from "./trace.js";
@@ -66,6 +66,7 @@ async function run(line, agreed = false) {
   recalled = history.length;
   const prompt = make("span", { className: "place" }, place.textContent ?? "");
   addEntry(make("p", { className: "line" }, prompt, " ", outcome.line), ...results(outcome, line));
+  if (outcome.shutDown) return announceShutdown();
   refreshMap(true);
   refreshTree(true);
   await refreshPrompt();

@@ -1,4 +1,4 @@
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertMatch } from "@std/assert";
 import { Random } from "../../../src/base/random.ts";
 import type { BlockDevice } from "../../../src/device/device.ts";
 import { NbdDisk } from "../../../src/disk/nbd/remote.ts";
@@ -94,11 +94,14 @@ testWith("nbdkit", "a read-only, failing, lost or oldstyle server is a clear err
   await using peer = await startPeer(
     nbdkit("-r", "--filter=error", "memory", "1M", "error-rate=1"),
   );
-  await using disk = await NbdDisk.connect(peer.url, { reconnectMs: 50 });
+  const notes: string[] = [];
+  const notify = (note: string) => void notes.push(note);
+  await using disk = await NbdDisk.connect(peer.url, { reconnectMs: 50, notify });
   await assertFails(disk.write(0, sector), "EROFS");
   await assertFails(disk.read(1024, sector), "EIO", "could not read at byte 1024");
   await peer.kill();
   await assertFails(disk.read(0, sector), "ETIMEDOUT", "gave up on the NBD server");
+  assertMatch(notes[0], /the NBD server/);
   await disk.close();
   await peer.start(nbdkit("--oldstyle", "memory", "1M"));
   await assertFails(NbdDisk.connect(peer.url), "EPROTO", "oldstyle");

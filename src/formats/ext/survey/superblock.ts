@@ -62,7 +62,7 @@ export async function findSuperblock(device: BlockDevice): Promise<FoundSuperblo
 
 /** The words of an error about damage, without the advice to run a check. */
 export function faultOf(error: SfsError): string {
-  return error.message.replace(/; run "sfs fsck --repair"$/, "");
+  return error.message.replace(/; run "sfs fsck DISK --repair"$/, "");
 }
 
 /** These fields are set once, so where they differ the copy that is never written is right. */
