@@ -1,8 +1,9 @@
 /** Our own disk protocol: the one table from which the server and the client are made. @module */
 
-import { boolean, float, list, nothing, oneOf, optional } from "../net/codec.ts";
-import { string, struct, uint } from "../net/codec.ts";
+import { boolean, float, list, nothing, optional } from "../net/codec.ts";
+import { string, struct, uint, word } from "../net/codec.ts";
 import { call, type Protocol } from "../net/protocol.ts";
+import type { DiskEvent } from "./disk.ts";
 
 /** The port of a disk server that is given none. */
 export const DEFAULT_DISK_PORT = 7780;
@@ -35,7 +36,7 @@ export const COUNTERS = {
 const counters = struct(COUNTERS);
 
 const served = struct({
-  action: oneOf(["read", "write", "flush"]),
+  action: word<DiskEvent["action"]>(),
   offsetBytes: uint,
   lengthBytes: uint,
   cylinder: uint,

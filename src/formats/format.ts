@@ -147,8 +147,13 @@ export interface Format {
 export interface MountOptions {
   /** Write nothing: a journal is replayed in memory. */
   readOnly?: boolean;
+  /** The size of the block cache. 32 MiB unless set. */
   cacheBytes?: number;
-  /** For a volume that is thrown away if the work stops early: skip the journal until unmount. */
+  /**
+   * For a volume that is thrown away if the work stops early: skip the journal until unmount.
+   *
+   * @internal
+   */
   building?: boolean;
   /** Hears what mounting had to do, such as replaying the journal, in words for a user. */
   notify?: (message: string) => void;
@@ -156,14 +161,19 @@ export interface MountOptions {
 
 /** How to make a volume. What is left out is chosen to suit the size of the disk. */
 export interface MkfsOptions {
+  /** "ext4" unless set. */
   type?: FormatType;
+  /** The size of a block: for ext, a power of two from 1 to 64 KiB. */
   blockBytes?: number;
+  /** How many files it should have room for. */
   inodes?: number;
+  /** The volume's name. */
   label?: string;
   /** The device is known to read as zeros, so nothing needs clearing. */
   blank?: boolean;
   /** For repeatable images: the time of making, and the 16 bytes of the volume's identity. */
   time?: Timestamp;
+  /** The identity that goes with `time`. */
   uuid?: Uint8Array;
   /** Hears what the disk is too small for, in words for a user. */
   notify?: (message: string) => void;
@@ -173,13 +183,17 @@ export interface MkfsOptions {
 export interface Problem {
   /** What is wrong, where, and what was expected, in words that help to find the cause. */
   readonly message: string;
+  /** Whether this check has put it right. */
   readonly repaired: boolean;
 }
 
 /** What a check found. */
 export interface CheckReport {
+  /** The volume's format. */
   readonly type: FormatType;
+  /** In the order in which they were found. None means that the volume is clean. */
   readonly problems: Problem[];
+  /** How full the volume is. */
   readonly usage: Usage;
 }
 

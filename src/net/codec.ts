@@ -6,8 +6,8 @@
  * decode(range, encode(range, { offset: 4096, length: 512 }));
  * ```
  *
- * A struct may gain optional fields at its end, and `oneOf` choices at its end, without a new
- * protocol version. Decoding checks every length, and its result never shares the input's memory.
+ * A struct may gain optional fields at its end, and a `word` new values, without a new protocol
+ * version. Decoding checks every length, and its result never shares the input's memory.
  *
  * @module
  */
@@ -172,7 +172,12 @@ export function list<T>(codec: Codec<T>): Codec<T[]> {
   };
 }
 
-/** One of a fixed list of values, as its position in the list. */
+/** One of a list that may grow, as its name. A reader gets even a name that its type lacks. */
+export function word<T extends string>(): Codec<T> {
+  return string as Codec<T>;
+}
+
+/** One of a list that is fixed for good, as its position in the list. Any other is malformed. */
 export function oneOf<const T>(choices: readonly T[]): Codec<T> {
   return {
     write(output, value): void {

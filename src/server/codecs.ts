@@ -1,6 +1,6 @@
 /**
- * How the file API's arguments and results travel. The order of fields and of choices is the wire
- * format: add to the end, and only what is optional.
+ * How the file API's arguments and results travel. The order of fields is the wire format:
+ * add to the end, and only what is optional.
  *
  * @module
  */
@@ -9,8 +9,8 @@ import type { BlockKind, CacheCounters } from "../cache/events.ts";
 import { COUNTERS, diskProtocol } from "../disk/protocol.ts";
 import type * as formats from "../formats/types.ts";
 import { boolean, type Codec, float, list, mapped, oneOf, optional } from "../net/codec.ts";
-import { string, struct, uint } from "../net/codec.ts";
-import type { Trace } from "../volume/trace/types.ts";
+import { string, struct, uint, word } from "../net/codec.ts";
+import type { Trace, TracedBlocks, TracedRequest } from "../volume/trace/types.ts";
 import type * as api from "../volume/types.ts";
 
 /** An option that is on, off, or left to its default. */
@@ -22,11 +22,11 @@ export const path: Codec<api.Path> = mapped(
   ({ path, at }) => at === undefined ? path : { at, path },
 );
 
-export const fileType: Codec<formats.FileType> = oneOf(
+const fileType: Codec<formats.FileType> = oneOf(
   ["file", "directory", "symlink", "characterDevice", "blockDevice", "fifo", "socket"],
 );
 
-export const formatType: Codec<formats.FormatType> = oneOf(["ext4", "ext3", "ext2", "sfs", "ufs"]);
+export const formatType: Codec<formats.FormatType> = word();
 
 /** Seconds are a float because they may be negative. */
 const timestamp: Codec<formats.Timestamp> = struct({ seconds: float, nanoseconds: uint });
@@ -144,11 +144,10 @@ export const volumeStats: Codec<api.VolumeStats> = struct({
   disk: optional(diskProtocol.calls.counters.result),
 });
 
-/** A kind travels as its name, so that there can be new ones. */
 const TRACED_RUN = {
   block: uint,
   count: uint,
-  kind: optional(string as Codec<BlockKind>),
+  kind: optional(word<BlockKind>()),
   owner: optional(uint),
   path: optional(string),
 };
@@ -156,9 +155,9 @@ const TRACED_RUN = {
 export const trace: Codec<Trace> = struct({
   blockBytes: uint,
   simulated: boolean,
-  blocks: list(struct({ cache: oneOf(["hit", "miss", "new"]), changed: boolean, ...TRACED_RUN })),
+  blocks: list(struct({ cache: word<TracedBlocks["cache"]>(), changed: boolean, ...TRACED_RUN })),
   requests: list(struct({
-    action: oneOf(["read", "write", "flush"]),
+    action: word<TracedRequest["action"]>(),
     ...TRACED_RUN,
     cylinder: optional(uint),
     travelCylinders: optional(uint),

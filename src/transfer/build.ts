@@ -45,7 +45,9 @@ export interface BuildOptions
 
 /** What was built. */
 export interface BuildSummary extends TransferSummary {
+  /** The volume's format. */
   readonly type: FormatType;
+  /** The size of the image. */
   readonly sizeBytes: number;
 }
 

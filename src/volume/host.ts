@@ -72,11 +72,6 @@ export class VolumeHost implements AsyncDisposable {
     return this.#drive.device;
   }
 
-  /** @internal */
-  get format(): Mount["format"] | undefined {
-    return this.#drive.mount?.format;
-  }
-
   /** What it was opened with. */
   get options(): Readonly<HostOptions> {
     return this.#drive.options;

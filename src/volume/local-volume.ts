@@ -253,7 +253,10 @@ export class LocalVolume extends Volume {
   }
 
   sync(): Promise<void> {
-    return this.#connection.use(undefined, async () => await this.host.format?.store.sync());
+    return this.#connection.use(
+      undefined,
+      async () => await this.#connection.drive.mount?.format.store.sync(),
+    );
   }
 
   commit(): Promise<void> {

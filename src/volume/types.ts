@@ -33,9 +33,11 @@ export interface HoldOptions {
 export interface OpenOptions extends HoldOptions {
   /** True unless `write` or `append` is set. */
   read?: boolean;
+  /** Allow writing and truncating. */
   write?: boolean;
   /** Every write goes to the end. */
   append?: boolean;
+  /** Empty the file as it is opened. */
   truncate?: boolean;
   /** Make the file if it is missing. */
   create?: boolean;
@@ -61,6 +63,7 @@ export interface SetXattrOptions extends FollowOptions {
 
 /** How to format a disk. What is left out stays as it was, or suits the size of a blank disk. */
 export interface FormatOptions {
+  /** The new volume's format. */
   type?: FormatType;
   /** Leave out `/home` and `/passwd`, unless root's password must be kept. */
   bare?: boolean;
@@ -68,14 +71,19 @@ export interface FormatOptions {
 
 /** A directory entry together with its file's attributes. */
 export interface StatEntry extends DirEntry {
+  /** Of the entry itself: a symbolic link is not followed. */
   readonly stat: Stat;
 }
 
 /** Who is using a volume. */
 export interface User {
+  /** The account's name. */
   readonly name: string;
+  /** The user id. */
   readonly uid: number;
+  /** The group id. */
   readonly gid: number;
+  /** The path of the home directory. */
   readonly home: string;
 }
 
@@ -97,6 +105,7 @@ export interface VolumeInfo extends FormatInfo, Usage {
 
 /** What the layers under a volume have done since it was opened. */
 export interface VolumeStats {
+  /** The block cache's counters. */
   readonly cache: CacheCounters;
   /** The disk's own counters, if the volume is on a simulated disk. */
   readonly disk?: DiskCounters;
