@@ -4,7 +4,6 @@
  * @module
  */
 
-import { Buffer } from "node:buffer";
 import { SfsError } from "../src/base/errors.ts";
 import { encodeName } from "../src/base/names.ts";
 import { formatSize } from "../src/base/units.ts";
@@ -17,6 +16,7 @@ import { type LoadReport, randomLoad } from "../src/disk/load.ts";
 import { recognise } from "../src/formats/registry.ts";
 import { DIALECTS, wholeNumber } from "../src/net/requests.ts";
 import { UsageError } from "./flags.ts";
+import { hexDump } from "./hex-dump.ts";
 import { columns, print } from "./output.ts";
 
 /** What `sfs client --disk` was asked to do. */
@@ -53,7 +53,6 @@ interface Request {
 }
 
 const NO_ARGUMENTS = /^\s*$/;
-const HEX_ROW_BYTES = 16;
 
 const REQUESTS: Record<string, Request> = {
   I: {
@@ -70,8 +69,9 @@ const REQUESTS: Record<string, Request> = {
     pattern: /^ +(\S+) +(\S+)\s*$/,
     async run(link, args): Promise<Outcome> {
       const bytes = await link.readSector(sectorOf(link, args));
-      const json = { base64: Buffer.from(bytes).toString("base64") };
-      return { json, plain: bytes, pretty: hexDump(bytes) };
+      const json = { base64: bytes.toBase64() };
+      const lines = hexDump(bytes, (offset, digits, text) => `${offset}  ${digits} |${text}|`);
+      return { json, plain: bytes, pretty: `${lines.join("\n")}\n` };
     },
   },
   W: {
@@ -216,18 +216,4 @@ throughput: ${Math.round(requestsPerSecond)} requests/s, ${formatSize(bytesPerSe
 head travel: ${report.travelCylinders} cylinders${modelled}
 verified: all ${report.verifiedSectors} written sectors read back right
 `;
-}
-
-/** As `hexdump -C` shows it: a row that repeats the one before is a star. */
-function hexDump(bytes: Uint8Array): string {
-  let [dump, previous] = ["", ""];
-  for (let at = 0; at < bytes.length; at += HEX_ROW_BYTES) {
-    const row = Buffer.from(bytes.subarray(at, at + HEX_ROW_BYTES));
-    const hex = row.toString("hex").replace(/../g, "$& ");
-    const text = row.toString("latin1").replace(/[^ -~]/g, ".");
-    if (hex !== previous) dump += `${at.toString(16).padStart(4, "0")}  ${hex} |${text}|\n`;
-    else if (!dump.endsWith("*\n")) dump += "*\n";
-    previous = hex;
-  }
-  return dump;
 }

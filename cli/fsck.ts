@@ -1,6 +1,7 @@
 /** `sfs fsck`: checks a volume of any format, and repairs it on request. @module */
 
-import { escapeControls } from "../src/commands/words.ts";
+import { escapeControls } from "../src/base/escape.ts";
+import { counted } from "../src/base/units.ts";
 import { openDisk } from "../src/disk/open.ts";
 import type { CheckReport, Problem } from "../src/formats/format.ts";
 import { fsck } from "../src/formats/registry.ts";
@@ -76,12 +77,11 @@ function summarise(problems: readonly Problem[]): string[] {
 
 function verdict(spec: string, { type, problems, usage }: CheckReport, repair: boolean): string {
   const left = problems.filter(({ repaired }) => !repaired).length;
-  const faults = (count: number): string => `${count} fault${count === 1 ? "" : "s"}`;
   const outcome = problems.length === 0
     ? "clean"
     : !repair
-    ? `${faults(left)}; run it again with --repair`
-    : `${faults(problems.length - left)} repaired${left > 0 ? `, ${left} left` : ""}`;
+    ? `${counted(left, "fault")}; run it again with --repair`
+    : `${counted(problems.length - left, "fault")} repaired${left > 0 ? `, ${left} left` : ""}`;
   const { inodes, freeInodes, blocks, freeBlocks } = usage;
   return `${spec}: ${type}, ${inodes - freeInodes}/${inodes} inodes, ` +
     `${blocks - freeBlocks}/${blocks} blocks: ${outcome}`;

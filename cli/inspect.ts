@@ -1,9 +1,9 @@
 /** `sfs inspect`: shows the structures of a volume of any format. It writes nothing. @module */
 
 import { SfsError } from "../src/base/errors.ts";
+import { escapeControls } from "../src/base/escape.ts";
 import type { Style } from "../src/commands/command.ts";
 import { jsonLine } from "../src/commands/interpreter.ts";
-import { escapeControls } from "../src/commands/words.ts";
 import { openDisk } from "../src/disk/open.ts";
 import { Inspector } from "../src/inspect/inspector.ts";
 import { UsageError } from "./flags.ts";

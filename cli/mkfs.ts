@@ -1,7 +1,7 @@
 /** `sfs mkfs`: makes a volume, empty or from a folder or a tar. @module */
 
 import { SfsError } from "../src/base/errors.ts";
-import { formatSize } from "../src/base/units.ts";
+import { counted, formatSize } from "../src/base/units.ts";
 import { DEFAULT_SECTOR_BYTES, SECTOR_SIZES, sizeOf } from "../src/disk/geometry.ts";
 import { isImage, openDisk } from "../src/disk/open.ts";
 import { FORMAT_TYPES } from "../src/formats/registry.ts";
@@ -102,7 +102,7 @@ give the same image, to the byte.`,
     for (const note of notes) console.error(`sfs mkfs: ${note}`);
     const holding = from === undefined
       ? ""
-      : `, holding ${built.files} file${built.files === 1 ? "" : "s"} (${formatSize(built.bytes)})`;
+      : `, holding ${counted(built.files, "file")} (${formatSize(built.bytes)})`;
     print(`${name}: ${type}, ${formatSize(built.sizeBytes)}${holding}\n`);
     if (visual) print(`${drawUfs(built.sizeBytes, size.inodes)}\n`);
   },

@@ -1,7 +1,8 @@
 /** Shows one inode: its fields, and the tree that leads from it to its blocks. @module */
 
+import { counted } from "../../src/base/units.ts";
 import type { Style } from "../../src/commands/command.ts";
-import { counted, fields, rangeText } from "../../src/commands/text.ts";
+import { fields, rangeText } from "../../src/commands/text.ts";
 import { asWord } from "../../src/commands/words.ts";
 import type { Branch, FileReport, MapNode } from "../../src/inspect/types.ts";
 import { indented, section, showFields, showRecords } from "./parts.ts";

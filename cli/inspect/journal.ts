@@ -1,7 +1,8 @@
 /** Shows the journal: where it is, and what each of its newest transactions holds. @module */
 
+import { counted } from "../../src/base/units.ts";
 import type { Colour, Style } from "../../src/commands/command.ts";
-import { counted, fields, rangeText, table, useText } from "../../src/commands/text.ts";
+import { fields, rangeText, table, useText } from "../../src/commands/text.ts";
 import type { JournalReport, TransactionReport } from "../../src/inspect/types.ts";
 import { atMost, indented, section } from "./parts.ts";
 

@@ -1,7 +1,8 @@
 /** Draws the block map. Each kind has a letter as well as a colour, so it reads without. @module */
 
+import { counted } from "../../src/base/units.ts";
 import type { Colour, Style } from "../../src/commands/command.ts";
-import { columns, counted } from "../../src/commands/text.ts";
+import { columns } from "../../src/commands/text.ts";
 import { mainKind } from "../../src/inspect/map.ts";
 import { MAP_KINDS, type MapKind, type MapReport } from "../../src/inspect/types.ts";
 import { section } from "./parts.ts";

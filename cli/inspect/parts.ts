@@ -1,8 +1,9 @@
 /** The pieces that every report is shown with: headings, fields, records and faults. @module */
 
+import { escapeControls } from "../../src/base/escape.ts";
 import type { Style } from "../../src/commands/command.ts";
 import { exactTime, fields, titledTable } from "../../src/commands/text.ts";
-import { asWord, escapeControls } from "../../src/commands/words.ts";
+import { asWord } from "../../src/commands/words.ts";
 import type { Fields } from "../../src/inspect/types.ts";
 
 const MAX_FAULTS = 20;
@@ -31,7 +32,7 @@ export function atMost(count: number, lines: readonly string[], style: Style): s
 }
 
 /** A moment to the second, in UTC. */
-export function timeText(seconds: number): string {
+function timeText(seconds: number): string {
   if (Math.abs(seconds) > MAX_SECONDS) return `${seconds}`;
   return exactTime({ seconds, nanoseconds: 0 }).replace(/T(.{8}).*/, " $1 UTC");
 }

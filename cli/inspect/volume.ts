@@ -1,8 +1,8 @@
 /** Shows a volume as a whole: its superblock, its groups and its free space. @module */
 
-import { formatSize } from "../../src/base/units.ts";
+import { counted, formatSize } from "../../src/base/units.ts";
 import type { Style } from "../../src/commands/command.ts";
-import { counted, fields, rangeText, titledTable } from "../../src/commands/text.ts";
+import { fields, rangeText, titledTable } from "../../src/commands/text.ts";
 import { asLine } from "../../src/commands/words.ts";
 import type { FreeSpaceReport, VolumeReport } from "../../src/inspect/types.ts";
 import { atMost, indented, section } from "./parts.ts";

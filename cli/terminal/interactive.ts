@@ -1,10 +1,10 @@
 /** The shell as a person meets it: a prompt, completion, history, and Ctrl-C. @module */
 
 import { hasCode } from "../../src/base/errors.ts";
+import { escapeControls } from "../../src/base/escape.ts";
 import { complete } from "../../src/commands/complete.ts";
 import { listHostDirectory } from "../../src/commands/host-paths.ts";
 import type { Session } from "../../src/commands/session.ts";
-import { escapeControls } from "../../src/commands/words.ts";
 import { INTERRUPTED } from "../input.ts";
 import type { Runner } from "../runner.ts";
 import type { Editor } from "./editor.ts";

@@ -1,7 +1,7 @@
 /** Draws a prompt and the line that is being typed, over as many rows as they need. @module */
 
+import { escapeControls } from "../../src/base/escape.ts";
 import { displayWidth } from "../../src/commands/text.ts";
-import { escapeControls } from "../../src/commands/words.ts";
 import { screenColumns, show } from "./screen.ts";
 
 const ERASE_BELOW = "\x1b[J";

@@ -1,8 +1,7 @@
 /** A progress line for long commands. A quick command never shows one. @module */
 
-import { formatSize } from "../../src/base/units.ts";
+import { counted, formatSize } from "../../src/base/units.ts";
 import type { Progress } from "../../src/commands/session.ts";
-import { counted } from "../../src/commands/text.ts";
 import { screenColumns, show } from "./screen.ts";
 
 const QUIET_MS = 400;

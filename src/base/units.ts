@@ -1,4 +1,4 @@
-/** Sizes as people type and read them. Every unit is a power of 1024. @module */
+/** Sizes and counts as people type and read them. Every unit is a power of 1024. @module */
 
 import { SfsError } from "./errors.ts";
 
@@ -28,4 +28,9 @@ export function formatSize(bytes: number): string {
   let power = 0;
   while (power < UNITS.length - 1 && Math.abs(inUnit(power)) >= 1024) power++;
   return `${power === 0 ? Math.round(bytes) : inUnit(power)} ${UNITS[power]}`;
+}
+
+/** A count with its noun: "1 file", "2 files". */
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${count} ${count === 1 ? one : many}`;
 }

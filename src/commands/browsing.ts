@@ -1,7 +1,7 @@
 /** The commands that move about the tree and look at it. @module */
 
 import { hasCode, SfsError } from "../base/errors.ts";
-import { formatSize } from "../base/units.ts";
+import { counted, formatSize } from "../base/units.ts";
 import type { DirEntry, Stat } from "../formats/types.ts";
 import { byName, childPath } from "../transfer/tree.ts";
 import type { Volume } from "../volume/volume.ts";
@@ -9,7 +9,7 @@ import { command, type Style } from "./command.ts";
 import { type OwnerNames, ownerNames, ownerText } from "./owners.ts";
 import { flag, optional, path, word } from "./parameters.ts";
 import type { Session } from "./session.ts";
-import { columns, counted, modeText, nameText, shortTime, table } from "./text.ts";
+import { columns, modeText, nameText, shortTime, table } from "./text.ts";
 import { walk } from "./walk.ts";
 import { asLine } from "./words.ts";
 

@@ -7,6 +7,7 @@
 
 import { Buffer } from "node:buffer";
 import { SfsError } from "../base/errors.ts";
+import { escapeControls } from "../base/escape.ts";
 import {
   ByteStream,
   type Command,
@@ -17,7 +18,6 @@ import {
 } from "./command.ts";
 import { parseLine } from "./parse.ts";
 import type { Session } from "./session.ts";
-import { escapeControls } from "./words.ts";
 
 const BATCH_CHARACTERS = 64 * 1024;
 /** A stream up to this size is held, to find out whether JSON can carry it as text. */
@@ -77,7 +77,7 @@ function safeMessage({ message }: SfsError): string {
 }
 
 /** A result as a person or a script reads it. */
-export async function* asText(
+async function* asText(
   command: Command,
   result: unknown,
   style: Style = PLAIN,

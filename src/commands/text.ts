@@ -51,11 +51,6 @@ export function exactTime({ seconds, nanoseconds }: Timestamp): string {
   return new Date(seconds * 1000).toISOString().replace(".000Z", `.${fraction}Z`);
 }
 
-/** A count with its noun: "1 file", "2 files". */
-export function counted(count: number, one: string, many = `${one}s`): string {
-  return `${count} ${count === 1 ? one : many}`;
-}
-
 /** Consecutive numbers: "7", or "7-9". */
 export function rangeText(start: number, count: number): string {
   return count === 1 ? `${start}` : `${start}-${start + count - 1}`;

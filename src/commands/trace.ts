@@ -1,7 +1,7 @@
 /** `trace`, which runs another command and shows what that did to the cache and the disk. @module */
 
 import { SfsError } from "../base/errors.ts";
-import { formatSize } from "../base/units.ts";
+import { counted, formatSize } from "../base/units.ts";
 import type { Trace, TracedRequest } from "../volume/trace/types.ts";
 import {
   ByteStream,
@@ -13,7 +13,7 @@ import {
 } from "./command.ts";
 import { COMMAND } from "./parameters.ts";
 import type { Session } from "./session.ts";
-import { counted, rangeText, titledTable, useText } from "./text.ts";
+import { rangeText, titledTable, useText } from "./text.ts";
 
 /** Each ends the connection or the volume that the trace belongs to, or is a trace itself. */
 const UNTRACEABLE = ["r", "E", "f", "trace"];
@@ -83,7 +83,7 @@ async function runToEnd(
 }
 
 /** A trace as lines of text. */
-export function showTrace(trace: Trace, style: Style): string[] {
+function showTrace(trace: Trace, style: Style): string[] {
   const { blocks, requests, totals, simulated, otherClients } = trace;
   const blockRows = blocks.slice(0, MAX_ROWS).map((run) => [
     style.paint(run.cache === "hit" ? "green" : run.cache === "miss" ? "red" : "cyan", run.cache),

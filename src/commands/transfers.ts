@@ -5,7 +5,7 @@
  * @module
  */
 
-import { formatSize } from "../base/units.ts";
+import { counted, formatSize } from "../base/units.ts";
 import type { TransferSummary, WatchOptions } from "../transfer/tree.ts";
 import { ByteStream, command } from "./command.ts";
 import { cat } from "./contents.ts";
@@ -13,7 +13,6 @@ import { hostPath } from "./host-paths.ts";
 import { flag, optional, path, word } from "./parameters.ts";
 import { misuse } from "./parse.ts";
 import type { Session } from "./session.ts";
-import { counted } from "./text.ts";
 
 const LOCAL = word("LOCAL", "hostPath");
 const TREE = flag("-r", "-R", "-a", "--recursive");

@@ -9,6 +9,7 @@
  * @module
  */
 
+import { escapeControls, UNSAFE } from "../base/escape.ts";
 import { decodeName, encodeName } from "../base/names.ts";
 
 /** One word of a line. Offsets count the characters of the line. */
@@ -24,15 +25,8 @@ export interface Word {
 }
 
 const NAMED_ESCAPES: Readonly<Record<string, string>> = { n: "\n", r: "\r", t: "\t" };
-const ESCAPE_BY_CHARACTER: Readonly<Record<string, string>> = {
-  "\n": "\\n",
-  "\r": "\\r",
-  "\t": "\\t",
-};
 const QUOTED_ESCAPE = /\\(?:x([0-9a-fA-F]{2})|(["\\nrt]))/y;
 const BARE_ESCAPE = /\\([ '"\\])/y;
-/** Controls, bytes that are not UTF-8, line separators, and marks that reorder the text. */
-const UNSAFE = /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
 
 /** The first word at or after `from`. It never fails, so it serves half-typed lines too. */
 export function wordAt(line: string, from: number): Word | undefined {
@@ -74,14 +68,6 @@ function escapeAt(
   const length = match[0].length;
   if (length === 4) return { text: decodeName(Uint8Array.of(parseInt(match[1], 16))), length };
   return { text: NAMED_ESCAPES[match[0][1]] ?? match[0][1], length };
-}
-
-/** The text with an escape in place of each character that could move or fool a terminal. */
-export function escapeControls(text: string): string {
-  return text.replace(UNSAFE, (character) => {
-    const hex = (byte: number): string => `\\x${byte.toString(16).padStart(2, "0")}`;
-    return ESCAPE_BY_CHARACTER[character] ?? Array.from(encodeName(character), hex).join("");
-  });
 }
 
 /** The text in double quotes, with every escape that it needs. */

@@ -5,6 +5,7 @@
  * @module
  */
 
+import { setTimeout as sleep } from "node:timers/promises";
 import type { DiskEvent, DiskOptions } from "./disk.ts";
 import { cylinderOf, type Geometry } from "./geometry.ts";
 
@@ -55,7 +56,7 @@ export class Head {
   async catchUp(hurry: AbortSignal): Promise<void> {
     while (this.#debtMs >= MIN_SLEEP_MS && !hurry.aborted) {
       const startMs = performance.now();
-      await new Promise((resolve) => setTimeout(resolve, Math.min(this.#debtMs, MAX_CREDIT_MS)));
+      await sleep(Math.min(this.#debtMs, MAX_CREDIT_MS));
       this.#wokeMs = performance.now();
       this.#debtMs = Math.max(this.#debtMs - (this.#wokeMs - startMs), -MAX_CREDIT_MS);
     }

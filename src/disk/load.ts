@@ -11,7 +11,7 @@ import type { DiskCounters } from "./counters.ts";
 import type { Geometry } from "./geometry.ts";
 
 /** A checksum is kept for every sector that a load touches, so its size has a limit. */
-export const MAX_LOAD_REQUESTS = 2_000_000;
+const MAX_LOAD_REQUESTS = 2_000_000;
 const LOWERCASE_A = 0x61;
 
 /** A disk that is used a sector at a time, in any protocol. */

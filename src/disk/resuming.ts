@@ -6,6 +6,7 @@
  * @module
  */
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, messageOf, SfsError } from "../base/errors.ts";
 import { type BlockDevice, checkWritable } from "../device/device.ts";
 import { BufferPool, capacityFor } from "../net/memory.ts";
@@ -284,7 +285,7 @@ export class ResumingDevice implements BlockDevice {
         notify?.(message);
         this.#end(new SfsError("ESTALE", message));
       }
-      if (!this.#ended) await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      if (!this.#ended) await sleep(RETRY_MS);
     } while (!this.#ended && performance.now() < deadlineMs);
     this.#gaveUp = true;
     this.#resuming = undefined;

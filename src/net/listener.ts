@@ -5,6 +5,7 @@
  * @module
  */
 
+import { setTimeout as sleep } from "node:timers/promises";
 import { hostError, SfsError } from "../base/errors.ts";
 import { type Address, type AddressLike, formatAddress, isLoopback } from "./address.ts";
 import { parseAddress } from "./address.ts";
@@ -97,7 +98,7 @@ export function listen(service: Service, options: ListenOptions): Server {
         admit(await listener.accept());
       } catch {
         // Out of file descriptors, or the peer has gone already: the others are still served.
-        if (!stopping) await new Promise((resolve) => setTimeout(resolve, ACCEPT_RETRY_MS));
+        if (!stopping) await sleep(ACCEPT_RETRY_MS);
       }
     }
     for (const connection of served.keys()) connection.reader.stop();

@@ -6,6 +6,7 @@
  */
 
 import { type ErrorCode, hasCode, SfsError } from "../base/errors.ts";
+import { escapeControls } from "../base/escape.ts";
 
 const MAX_NAMED = 20;
 /** The faults that belong to one file. */
@@ -26,14 +27,6 @@ const LOCAL_FAULTS: ErrorCode[] = [
   "EPERM",
   "EUCLEAN",
 ];
-
-/** A path fit for a terminal: control characters and bytes that are not UTF-8 are escaped. */
-export function showPath(path: string): string {
-  return path.replace(
-    /[\p{Cc}\p{Cs}]/gu,
-    (character) => `\\x${(character.charCodeAt(0) & 0xff).toString(16).padStart(2, "0")}`,
-  );
-}
 
 /** The failures of one transfer. */
 export class Problems {
@@ -60,7 +53,7 @@ export class Problems {
     const reason = cause.message.replace(/^(.* in )?inode \d+: /s, "");
     const message = cause.code === "EINTR"
       ? "interrupted"
-      : showPath(`cannot copy ${path}: ${reason}`);
+      : escapeControls(`cannot copy ${path}: ${reason}`);
     const error = new SfsError(cause.code, message, { cause });
     if (this.strict || !hasCode(error, ...LOCAL_FAULTS)) this.#fatal = { error };
     else if (++this.#count <= MAX_NAMED) this.#named.push(error);

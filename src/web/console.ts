@@ -2,6 +2,7 @@
 
 import { Buffer } from "node:buffer";
 import { SfsError } from "../base/errors.ts";
+import { escapeControls } from "../base/escape.ts";
 import { PLAIN } from "../commands/command.ts";
 import { complete, type Completion } from "../commands/complete.ts";
 import { runLine } from "../commands/interpreter.ts";
@@ -9,7 +10,6 @@ import { withoutSecrets } from "../commands/secrets.ts";
 import { Session } from "../commands/session.ts";
 import { useText } from "../commands/text.ts";
 import { requestText } from "../commands/trace.ts";
-import { escapeControls } from "../commands/words.ts";
 import type { VolumeHost } from "../volume/host.ts";
 import type { Trace, TracedBlocks, TracedRequest, TracedRun } from "../volume/trace/types.ts";
 import { hostOf, type Machine } from "./machine.ts";

@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { corrupt } from "../../src/base/errors.ts";
 import { Store } from "../../src/cache/store.ts";
 import type { BlockDevice } from "../../src/device/device.ts";
@@ -15,7 +16,7 @@ function setUp({ waits = false } = {}) {
     const readNow = memory.readNow.bind(memory);
     device.read = async (offset, into) => {
       readNow(offset, into);
-      await new Promise((resolve) => setTimeout(resolve));
+      await sleep(0);
     };
     device.readNow = undefined;
   }

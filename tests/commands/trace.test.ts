@@ -6,8 +6,8 @@ import { RemoteDisk } from "../../src/disk/remote.ts";
 import { serveDisk } from "../../src/disk/server.ts";
 import { FORMAT_TYPES, mkfs } from "../../src/formats/registry.ts";
 import { mountOf, VolumeHost } from "../../src/volume/host.ts";
-import { eventually, served } from "../server/support.ts";
-import { assertFails } from "../support/mod.ts";
+import { served } from "../server/support.ts";
+import { assertFails, eventually } from "../support/mod.ts";
 import { Shell } from "./shell.ts";
 
 const MIB = 2 ** 20;

@@ -1,4 +1,5 @@
 import { assert, assertEquals } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { equalBytes } from "../../src/base/bytes.ts";
 import { Random } from "../../src/base/random.ts";
 import { type BlockDevice, readBytes } from "../../src/device/device.ts";
@@ -15,8 +16,9 @@ import { type DiskServerOptions, serveDisk } from "../../src/disk/server.ts";
 import { mkfs } from "../../src/formats/registry.ts";
 import { formatAddress } from "../../src/net/address.ts";
 import { openVolume } from "../../src/volume/open.ts";
-import { connectPeer, pause, until } from "../net/peer.ts";
+import { connectPeer } from "../net/peer.ts";
 import { assertFails } from "../support/errors.ts";
+import { eventually } from "../support/mod.ts";
 
 const MIB = 2 ** 20;
 const filled = (value: number, length = 512) => new Uint8Array(length).fill(value);
@@ -128,7 +130,7 @@ Deno.test("no write is lost and no read is wrong while the server keeps losing p
     }
   });
   for (let seed = 0; seed < 12; seed++) {
-    for (const goal = requests + 100; requests < goal;) await Promise.race([pause(1), ...workers]);
+    for (const goal = requests + 100; requests < goal;) await Promise.race([sleep(1), ...workers]);
     await server.crash("tear");
     server.restart({}, server.image, seed);
   }
@@ -190,7 +192,7 @@ Deno.test("a volume refuses calls while its disk is away, and takes them when it
   await using disk = await openDisk(server.address, { reconnectMs: 50, notify });
   await using volume = await openVolume(disk);
   await server.crash();
-  await until(() => said.length > 0);
+  await eventually(() => said.length > 0);
   await assertFails(volume.writeFile("/early", "x"), "ETIMEDOUT");
   await assertFails(volume.setPassword("root", "secret"), "ETIMEDOUT");
   await assertFails(volume.format(), "ETIMEDOUT");

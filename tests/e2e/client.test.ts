@@ -2,6 +2,7 @@ import { assert, assertEquals, assertStringIncludes } from "@std/assert";
 import { Buffer } from "node:buffer";
 import {
   assertE2fsckClean,
+  commands,
   debugfs,
   dumpe2fs,
   mke2fs,
@@ -13,7 +14,6 @@ import {
 } from "../support/mod.ts";
 
 const NEEDS = ["mke2fs", "unix"];
-const commands = (...lines: string[]) => lines.flatMap((line) => ["-c", line]);
 
 /** A client whose standard input stays open, to be given one command at a time. */
 function startClient(...args: string[]) {

@@ -1,11 +1,18 @@
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { equalBytes } from "../../src/base/bytes.ts";
 import { Random } from "../../src/base/random.ts";
 import { RemoteDisk } from "../../src/disk/remote.ts";
-import { pause } from "../net/peer.ts";
-import { assertFails, runOk, sfs, sfsOk, startSfs, tempDir, testWith } from "../support/mod.ts";
-
-const commands = (...lines: string[]) => lines.flatMap((line) => ["-c", line]);
+import {
+  assertFails,
+  commands,
+  runOk,
+  sfs,
+  sfsOk,
+  startSfs,
+  tempDir,
+  testWith,
+} from "../support/mod.ts";
 
 Deno.test("the course's form with no port serves standard input, and logs the replies", async () => {
   await using folder = await tempDir();
@@ -90,7 +97,7 @@ Deno.test("a client outlives a loss of power, but not an edit of the image meanw
   const contents = Deno.readFileSync(image);
   assert(equalBytes(contents.subarray(0, bytes.length), bytes));
 
-  await pause(200);
+  await sleep(200);
   Deno.writeFileSync(image, contents.fill(1, 300_000, 300_001));
   await using _third = await restart();
   await assertFails(disk.flush(), "ESTALE", "modified while the server was down");

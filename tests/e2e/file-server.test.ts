@@ -1,12 +1,11 @@
 import { assert, assertEquals, assertMatch, assertStringIncludes } from "@std/assert";
 import { existsSync } from "node:fs";
 import { assertExchange } from "../server/dialects/exchange.ts";
-import { assertE2fsckClean, debugfs, sfs, sfsOk, startSfs } from "../support/mod.ts";
+import { assertE2fsckClean, commands, debugfs, sfs, sfsOk, startSfs } from "../support/mod.ts";
 import { tempImage, testWith } from "../support/mod.ts";
 import { startPage } from "../web/support.ts";
 
 const ANY_PORTS = ["--listen", "0", "--disk-listen", "0"];
-const commands = (...lines: string[]) => lines.flatMap((line) => ["-c", line]);
 const newImage = () => tempImage((path) => sfsOk(["mkfs", path, "--size", "8M"]));
 
 testWith("e2fsck", "sfs up makes an image, keeps it, and leaves it clean", async () => {

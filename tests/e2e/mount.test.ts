@@ -1,13 +1,14 @@
 /** How `sfs mount` starts and ends, and what it refuses. @module */
 
 import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { checkSystem } from "../../cli/mount.ts";
 import { ALICE, bash, becoming, isMounted, mounted } from "../mount/support.ts";
-import { eventually } from "../server/support.ts";
 import {
   assertE2fsckClean,
   debugfs,
   e2fsck,
+  eventually,
   mke2fs,
   Process,
   ROOT,
@@ -83,7 +84,7 @@ testWith(["fuse", "e2fsck"], "changes that no one syncs are committed, idle or b
     await using _load = new Process(...bash(`echo unsynced >file; ${load}`, mount.path));
     const copy = image.dir.join("copy.img");
     await eventually(async () => {
-      await new Promise((resolve) => setTimeout(resolve, 500));
+      await sleep(500);
       await Deno.copyFile(image.path, copy);
       await e2fsck(copy, ["-p"]);
       return await debugfs(copy, "cat file").catch(() => "") === "unsynced\n";

@@ -1,6 +1,7 @@
 /** sfs in a real terminal: a tmux server of the test's own. @module */
 
 import { assertEquals } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { run, runOk, sfsCommand, type TempDir } from "../support/mod.ts";
 
 const PATIENCE_MS = 60_000;
@@ -58,7 +59,7 @@ export class Terminal implements AsyncDisposable {
         return screen;
       }
       if (Date.now() > deadline) throw new Error(`expected ${expected}\non the screen:\n${screen}`);
-      await new Promise((resolve) => setTimeout(resolve, 25));
+      await sleep(25);
     }
   }
 

@@ -1,8 +1,9 @@
 /** Mounts of a file server. @module */
 
 import { assertEquals, assertMatch } from "@std/assert";
-import { eventually, served } from "../server/support.ts";
+import { served } from "../server/support.ts";
 import {
+  eventually,
   mke2fs,
   Process,
   run,

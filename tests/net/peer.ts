@@ -12,15 +12,6 @@ export const spelled = (bytes: Uint8Array) =>
 export const u32 = (n: number) =>
   String.fromCharCode(n >>> 24, n >> 16 & 255, n >> 8 & 255, n & 255);
 export const framed = (payload: string) => u32(payload.length) + payload;
-export const pause = (ms: number) => new Promise((resolve) => setTimeout(resolve, ms));
-
-/** Polls until a condition holds. */
-export async function until(condition: () => unknown) {
-  for (let tries = 0; !condition(); tries++) {
-    if (tries > 4000) throw new Error(`never came true: ${condition}`);
-    await pause(5);
-  }
-}
 
 function unlessTimedOut(error: unknown) {
   if (hasCode(error, "ETIMEDOUT")) throw error;

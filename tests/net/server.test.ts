@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf, SfsError } from "../../src/base/errors.ts";
 import { Random } from "../../src/base/random.ts";
 import { Client } from "../../src/net/client.ts";
@@ -8,8 +9,8 @@ import { MAX_DATA_BYTES } from "../../src/net/limits.ts";
 import { listen, type ListenOptions } from "../../src/net/listener.ts";
 import { call } from "../../src/net/protocol.ts";
 import { serve } from "../../src/net/server.ts";
-import { assertFails, selfSigned, tempDir, testWith } from "../support/mod.ts";
-import { connectPeer, framed, latin1, pause, u32, until } from "./peer.ts";
+import { assertFails, eventually, selfSigned, tempDir, testWith } from "../support/mod.ts";
+import { connectPeer, framed, latin1, u32 } from "./peer.ts";
 
 const toy = {
   name: "toy server",
@@ -125,8 +126,8 @@ Deno.test("clients that never read are dropped, and their memory goes to the oth
   await using deaf = await connectPeer(server.address);
   await deaf.send(HELLO + request(1, 1, MEBIBYTE).repeat(1000));
   await assertEchoes(bystander);
-  await until(() => server.seen.closed === 1);
-  await until(() => server.seen.errors.some((error) => error.includes("nothing was read")));
+  await eventually(() => server.seen.closed === 1);
+  await eventually(() => server.seen.errors.some((error) => error.includes("nothing was read")));
   await Promise.all([1, 2, 3, 4, 5, 6].map(() => assertEchoes(bystander, MAX_DATA_BYTES)));
 });
 
@@ -135,9 +136,9 @@ Deno.test("bulk data is bounded across connections, while small requests pass", 
   const clients = await Promise.all(Array.from({ length: 8 }, () => server.connect()));
   const data = new Uint8Array(MAX_DATA_BYTES);
   const calls = clients.slice(1).map((client) => client.call("wait", undefined, { data }));
-  await until(() => server.seen.waiting === 3);
+  await eventually(() => server.seen.waiting === 3);
   await assertEchoes(clients[0]);
-  await pause(50);
+  await sleep(50);
   assertEquals(server.seen.waiting, 3);
   server.openGate();
   await Promise.all(calls);
@@ -148,8 +149,8 @@ Deno.test("long arguments count against a connection's memory, as data does", as
   await using server = startToy({ limits: { bytesPerConnection: 64 * 1024 } });
   await using client = await server.connect();
   const calls = Array.from({ length: 20 }, () => client.call("ponder", "x".repeat(16_000)));
-  await until(() => server.seen.waiting >= 4);
-  await pause(50);
+  await eventually(() => server.seen.waiting >= 4);
+  await sleep(50);
   const { waiting } = server.seen;
   server.openGate();
   await Promise.all(calls);
@@ -160,7 +161,7 @@ Deno.test("one connection has only so many requests under way", async () => {
   await using server = startToy({ limits: { requestsPerConnection: 4 } });
   await using client = await server.connect();
   const calls = Array.from({ length: 20 }, () => client.call("wait", undefined));
-  await until(() => server.seen.waiting > 0);
+  await eventually(() => server.seen.waiting > 0);
   assertEquals(server.seen.waiting, 4);
   server.openGate();
   await Promise.all(calls);
@@ -215,7 +216,7 @@ Deno.test("a stopping server answers what it has begun, and later calls fail as 
   const server = startToy();
   await using client = await server.connect();
   const slow = client.call("wait", undefined);
-  await until(() => server.seen.waiting === 1);
+  await eventually(() => server.seen.waiting === 1);
   const stopped = server.close();
   server.openGate();
   await Promise.all([slow, stopped]);
@@ -242,7 +243,7 @@ testWith("openssl", "TLS carries calls, and each mismatch is explained", async (
   await Promise.all([1, MAX_DATA_BYTES, 70_000].map((length) => assertEchoes(client, length)));
   await using deaf = await dial(server.address, { name: "server", ca: cert });
   deaf.writer.write(latin1(HELLO + request(1, 1, MEBIBYTE).repeat(200)));
-  await until(() => server.seen.errors.some((error) => error.includes("nothing was read")));
+  await eventually(() => server.seen.errors.some((error) => error.includes("nothing was read")));
   await assertFails(server.connect({ tls: true }), "EPROTO", "--ca");
   await assertFails(server.connect(), "ECONNRESET", "needs TLS");
   await using mute = await connectPeer(server.address);

@@ -2,10 +2,10 @@ import { assert, assertEquals } from "@std/assert";
 import { Random } from "../../src/base/random.ts";
 import { connectVolume } from "../../src/server/connect.ts";
 import type { HostOptions } from "../../src/volume/host.ts";
-import { assertFails } from "../support/mod.ts";
+import { assertFails, eventually } from "../support/mod.ts";
 import { bytes, free, MIB, names, stalling } from "../volume/fixture.ts";
 import { Relay } from "./relay.ts";
-import { eventually, served } from "./support.ts";
+import { served } from "./support.ts";
 
 /** A server behind a relay, a client of it, and ways to take the server away. */
 async function restartable(options: HostOptions = {}) {

@@ -11,11 +11,18 @@ import { FILE_PROTOCOL } from "../../src/server/protocol.ts";
 import { serveFiles } from "../../src/server/server.ts";
 import { SPOOL_BYTES } from "../../src/server/spool.ts";
 import { mountOf, VolumeHost } from "../../src/volume/host.ts";
-import { assertE2fsckClean, assertFails, selfSigned, tempDir, testWith } from "../support/mod.ts";
+import {
+  assertE2fsckClean,
+  assertFails,
+  eventually,
+  selfSigned,
+  tempDir,
+  testWith,
+} from "../support/mod.ts";
 import { bytes, free, fresh, MIB, names } from "../volume/fixture.ts";
 import { frameOf, helloOf } from "./frames.ts";
 import { Relay } from "./relay.ts";
-import { eventually, rawConnection, served } from "./support.ts";
+import { rawConnection, served } from "./support.ts";
 
 const { calls } = FILE_PROTOCOL;
 const HELLO = helloOf(FILE_PROTOCOL, {});

@@ -1,7 +1,6 @@
 /** File servers in this process, and raw sockets to them. @module */
 
 import { assert } from "@std/assert";
-import { setTimeout as sleep } from "node:timers/promises";
 import { equalBytes } from "../../src/base/bytes.ts";
 import type { MemoryDevice } from "../../src/device/memory.ts";
 import type { AddressLike } from "../../src/net/address.ts";
@@ -38,14 +37,6 @@ export async function served(options: Options = {}, device?: MemoryDevice) {
 /** A connection that speaks no protocol by itself. */
 export function rawConnection(address: AddressLike) {
   return dial(address, { name: "server" });
-}
-
-/** Waits for something that is bound to happen, with no event to tell of it. */
-export async function eventually(condition: () => unknown, what: string): Promise<void> {
-  for (let waitedMs = 0; !await condition(); waitedMs += 5) {
-    assert(waitedMs < 30_000, `still waiting for ${what}`);
-    await sleep(5);
-  }
 }
 
 /** As `assertEquals`, without a diff of megabytes. */

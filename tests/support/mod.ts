@@ -10,3 +10,4 @@ export * from "./sfs.ts";
 export * from "./temp.ts";
 export * from "./tls.ts";
 export * from "./tree.ts";
+export * from "./wait.ts";

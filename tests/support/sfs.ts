@@ -38,3 +38,6 @@ export function sfsOk(args: readonly string[], options: SfsOptions = {}): Promis
 export function startSfs(args: readonly string[], options: SfsOptions = {}): Promise<Server> {
   return startServer(...sfsCommand(args, options.bin), options);
 }
+
+/** The flags that run these lines in the shell. */
+export const commands = (...lines: string[]) => lines.flatMap((line) => ["-c", line]);

@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertRejects } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { equalBytes } from "../../src/base/bytes.ts";
 import { Random } from "../../src/base/random.ts";
 import { mountOf } from "../../src/volume/host.ts";
@@ -116,7 +117,7 @@ Deno.test("every change of contents waits for the file's readers", async () => {
     await root.writeFile("f", "the old text");
     const lock = await mountOf(disk.host)!.locks.read(file.opened.inode);
     const changed = change();
-    await new Promise((resolve) => setTimeout(resolve, 5));
+    await sleep(5);
     assertEquals((await file.stat()).size, 12, String(change));
     lock[Symbol.dispose]();
     await changed;

@@ -1,4 +1,5 @@
 import { assertEquals } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Locks } from "../../src/volume/locks.ts";
 
 Deno.test("locks go in the order of asking, readers together, and numbers apart", async () => {
@@ -11,7 +12,7 @@ Deno.test("locks go in the order of asking, readers together, and numbers apart"
       held.get(name)![Symbol.dispose]();
       held.delete(name);
     }
-    await new Promise((resolve) => setTimeout(resolve));
+    await sleep(0);
     return [...held.keys()].sort().join(" ");
   };
   ask("r1", locks.read(1));

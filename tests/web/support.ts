@@ -1,6 +1,6 @@
 /** A running `sfs up --web`, and the ways to use it. @module */
 
-import { sfsOk, type SfsOptions, startSfs } from "../support/mod.ts";
+import { commands, sfsOk, type SfsOptions, startSfs } from "../support/mod.ts";
 import type { Browser } from "./browser.ts";
 
 /** `sfs up` on any free ports. */
@@ -25,8 +25,7 @@ export async function startPage(args: readonly string[], options?: SfsOptions) {
     url,
     call: (name: string, args = {}) => callPage(url, name, args),
     /** Runs commands as another client of the file server. */
-    client: (...lines: string[]) =>
-      sfsOk(["client", server.address, ...lines.flatMap((line) => ["-c", line])]),
+    client: (...lines: string[]) => sfsOk(["client", server.address, ...commands(...lines)]),
   });
 }
 

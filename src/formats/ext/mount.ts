@@ -6,6 +6,7 @@
  */
 
 import { hasCode } from "../../base/errors.ts";
+import { counted } from "../../base/units.ts";
 import { InPlaceLog } from "../../cache/log.ts";
 import type { BlockDevice } from "../../device/device.ts";
 import { Files } from "../files.ts";
@@ -55,7 +56,7 @@ async function replayJournal(ext: Ext, options: MountOptions): Promise<Ext> {
   const replay = await planReplay(file);
   const { readOnlyReason, io: { device } } = ext.store;
   if (replay.transactions > 0) {
-    const count = `${replay.transactions} transaction${replay.transactions === 1 ? "" : "s"}`;
+    const count = counted(replay.transactions, "transaction");
     options.notify?.(`replayed ${count} from the journal${readOnlyReason ? ", in memory" : ""}`);
   }
   if (readOnlyReason === undefined) {

@@ -7,11 +7,11 @@
 
 import { isZero, untilNul } from "../../base/bytes.ts";
 import { SfsError } from "../../base/errors.ts";
+import { escapeControls } from "../../base/escape.ts";
 import { viewOf } from "../../base/layout.ts";
 import { decodeName } from "../../base/names.ts";
 import type { ByteRange, FileType, Timestamp } from "../../formats/types.ts";
 import { explain } from "../../volume/refusal.ts";
-import { showPath } from "../problems.ts";
 import { changedWhileRead } from "../stream.ts";
 import type { Entry } from "../tree.ts";
 import { type Archive, checkIsTar, notATar } from "./archive.ts";
@@ -119,7 +119,7 @@ export class Cursor {
   /** The error for a fault in the current header. */
   damaged(fault: string): SfsError {
     const message = `${this.archive.label} is damaged at byte ${this.#headerOffset}: ${fault}`;
-    return new SfsError("EINVAL", showPath(message));
+    return new SfsError("EINVAL", escapeControls(message));
   }
 
   #next(): Member | undefined {
@@ -201,7 +201,7 @@ export class Cursor {
       const kind = flag === "M"
         ? "continues from another volume"
         : `has the unknown type "${flag}"`;
-      throw new SfsError("ENOTSUP", showPath(`${this.archive.label}: ${path} ${kind}`));
+      throw new SfsError("ENOTSUP", escapeControls(`${this.archive.label}: ${path} ${kind}`));
     }
     // Before ustar, only a final slash marked a directory.
     const type = flagged === "file" && !isLink && path.endsWith("/") ? "directory" : flagged;
@@ -246,7 +246,7 @@ export class Cursor {
     } catch (cause) {
       const error = explain(cause, path);
       if (!(error instanceof SfsError)) throw error;
-      throw new SfsError(error.code, showPath(`${this.archive.label}: ${error.message}`));
+      throw new SfsError(error.code, escapeControls(`${this.archive.label}: ${error.message}`));
     }
   }
 
@@ -278,7 +278,7 @@ export class Cursor {
     const where = path === undefined ? "before its end marker" : `in the middle of ${path}`;
     throw new SfsError(
       "EINVAL",
-      showPath(`${label} is truncated: it stops after ${sizeBytes} bytes, ${where}`),
+      escapeControls(`${label} is truncated: it stops after ${sizeBytes} bytes, ${where}`),
     );
   }
 }

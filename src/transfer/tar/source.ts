@@ -7,9 +7,9 @@
  */
 
 import { SfsError } from "../../base/errors.ts";
+import { escapeControls } from "../../base/escape.ts";
 import type { Timestamp } from "../../formats/types.ts";
 import { Pace } from "../pace.ts";
-import { showPath } from "../problems.ts";
 import { changedWhileRead } from "../stream.ts";
 import { type Entry, MAX_REMEMBERED, type Reader, type Source } from "../tree.ts";
 import type { Archive } from "./archive.ts";
@@ -204,6 +204,9 @@ export class TarSource implements Source<TarEntry> {
   }
 
   #refusal({ path }: Member, fault: string): SfsError {
-    return new SfsError("EINVAL", showPath(`${this.archive.label}: the entry "${path}" ${fault}`));
+    return new SfsError(
+      "EINVAL",
+      escapeControls(`${this.archive.label}: the entry "${path}" ${fault}`),
+    );
   }
 }

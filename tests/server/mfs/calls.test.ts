@@ -1,4 +1,5 @@
 import { assertEquals } from "@std/assert";
+import { setTimeout as sleep } from "node:timers/promises";
 import { viewOf } from "../../../src/base/layout.ts";
 import { Random } from "../../../src/base/random.ts";
 import { MemoryDevice } from "../../../src/device/memory.ts";
@@ -104,7 +105,7 @@ Deno.test("a change is flushed before its reply", async () => {
   let durable = device.clone();
   device.flush = async () => {
     const flushed = device.clone();
-    await new Promise((resolve) => setTimeout(resolve, 5));
+    await sleep(5);
     durable = flushed;
   };
   await using mfs = await startMfs(device);

@@ -5,7 +5,7 @@ import { Bitmap } from "../../bitmap.ts";
 import type { Geometry } from "../geometry.ts";
 
 /** A set of blocks, with one bit for each `unit` of them. */
-export class BlockSet {
+class BlockSet {
   readonly #groups: (Bitmap | undefined)[] = [];
 
   constructor(private readonly geometry: Geometry, private readonly unit = 1) {}

@@ -59,7 +59,7 @@ function extentRecords(view: DataView, at: number) {
 }
 
 /** Changes one block of a device. */
-export function editBlock(
+function editBlock(
   device: MemoryDevice,
   blockBytes: number,
   block: number,
