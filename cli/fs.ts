@@ -40,7 +40,8 @@ export default subcommand({
   ],
   about:
     `Serves a volume's files to any number of clients. DISK is a disk server's PORT or HOST:PORT (by
-default ${DEFAULT_DISK_PORT}), or an image. An address beyond loopback needs a locked volume and TLS.`,
+default ${DEFAULT_DISK_PORT}), an image or an nbd:// URL. To listen beyond loopback it needs a locked volume
+and TLS.`,
   examples: [
     "sfs fs",
     "sfs fs disk.img --listen 0.0.0.0:7790 --cert cert.pem --key key.pem",

@@ -24,12 +24,12 @@ const MAX_ALIKE = 5;
 export default subcommand({
   usage: ["[DISK] [--repair] [--partition N] [--json]"],
   about: `
-Checks the volume on DISK, an image (default: ${DEFAULT_IMAGE}) or a disk server's address, and says
-what is wrong with it. Without --repair it writes nothing.
+Checks the volume on DISK, an image (default: ${DEFAULT_IMAGE}), a disk server's address or an nbd://
+URL, and says what is wrong with it. Without --repair it writes nothing.
 
 Exit codes: 0 sound, 1 faults were repaired, 4 faults are left (5: some of each), 8 the check
 could not be made, 16 wrong usage.`,
-  examples: ["sfs fsck DISK", "sfs fsck card.img --partition 2 --repair"],
+  examples: ["sfs fsck", "sfs fsck card.img --partition 2 --repair"],
   maxArguments: 1,
   exitCodes: EXIT,
   flags: {

@@ -5,25 +5,18 @@
  *     deno task crash [--long 2] [--length 150] [--seed 1]
  */
 
-import { parseArgs } from "node:util";
 import { Explorer } from "../crash/explorer.ts";
 import { DISKS, longWorkload, OPERATIONS, shortWorkloads } from "../crash/workloads.ts";
+import { readFlags } from "./flags.ts";
 
-const { values: flags } = parseArgs({
-  args: Deno.args,
-  options: {
-    long: { type: "string", default: "2" },
-    length: { type: "string", default: "150" },
-    seed: { type: "string", default: "1" },
-  },
-});
+const flags = readFlags({ long: 2, length: 150, seed: 1 });
 const explorer = new Explorer({ recoveryEvery: 100, e2fsckEvery: 45, kernelEvery: 500 });
 
 for (const [i, disk] of DISKS.entries()) {
   const short = shortWorkloads(disk).slice(0, i < 2 ? undefined : OPERATIONS.length);
   const long = Array.from(
-    { length: Number(flags.long) },
-    (_, n) => longWorkload(disk, Number(flags.seed) + 1000 * i + n, Number(flags.length)),
+    { length: flags.long },
+    (_, n) => longWorkload(disk, flags.seed + 1000 * i + n, flags.length),
   );
   for (const workload of [...long, ...short]) await explorer.explore(workload);
   console.log(`after ${disk.name}: ${JSON.stringify(explorer.counts)}`);

@@ -2,21 +2,18 @@
  * Damages ext volumes, and compares `sfs fsck` with e2fsck on each. Prints every case on which they
  * differ, then the counts. Exits 1 if a fault was missed, or a repair was not accepted.
  *
- *     deno run -A tests/long/damage.ts [--cases 500] [--seed 0]
+ *     deno task long:damage [--cases 500] [--seed 0]
  *
  * @module
  */
 
-import { parseArgs } from "node:util";
 import { compare, OUTCOMES } from "../formats/ext/check/compare.ts";
+import { readFlags } from "./flags.ts";
 
-const { cases, seed } = parseArgs({
-  args: Deno.args,
-  options: { cases: { type: "string", default: "500" }, seed: { type: "string", default: "0" } },
-}).values;
+const { cases, seed } = readFlags({ cases: 500, seed: 0 });
 
 const counts = Object.fromEntries(Object.keys(OUTCOMES).map((outcome) => [outcome, 0]));
-for await (const each of compare(Number(seed), Number(cases))) {
+for await (const each of compare(seed, cases)) {
   counts[each.outcome]++;
   if (each.outcome === "sound" || each.outcome === "both") continue;
   console.log(

@@ -2,29 +2,22 @@
  * Mutates images of every format, and uses each. Fails on an error that is not an `SfsError`, a
  * change that is taken after damage was met, a repair that does not hold, a hang or runaway memory.
  *
- *     deno run -A tests/long/fuzz-images.ts [--cases 100000] [--seed 0]
+ *     deno task long:fuzz-images [--cases 100000] [--seed 0]
  *
  * The cases run in a worker, so that this thread can tell when one does not end.
  *
  * @module
  */
 
-import { parseArgs } from "node:util";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { fuzzImage, fuzzSubjects } from "../formats/fuzz.ts";
+import { readFlags } from "./flags.ts";
 
 const HANG_MS = 60_000;
 const MAX_MEMORY_BYTES = 768 * 2 ** 20;
 
 if (isMainThread) {
-  const { values } = parseArgs({
-    args: Deno.args,
-    options: {
-      cases: { type: "string", default: "100000" },
-      seed: { type: "string", default: "0" },
-    },
-  });
-  const [first, cases] = [Number(values.seed), Number(values.cases)];
+  const { seed: first, cases } = readFlags({ cases: 100_000, seed: 0 });
   const counts: Record<string, number> = { failed: 0 };
   let [done, heardAt, peakBytes] = [0, Date.now(), 0];
   const finish = (fault?: string) => {

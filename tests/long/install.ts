@@ -2,7 +2,7 @@
  * Installs the committed project with npm, outside the checkout, from a tarball and from a git URL,
  * and does the main job with each. Needs root, git, npm and e2fsck.
  *
- *     deno run -A tests/long/install.ts [--tree /usr/share/doc] [--size 2G]
+ *     deno task long:install [--tree /usr/share/doc] [--size 2G]
  *
  * @module
  */
@@ -10,19 +10,13 @@
 import { assertEquals } from "@std/assert";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { parseArgs } from "node:util";
 import project from "../../deno.json" with { type: "json" };
 import { roundTrip } from "../support/job.ts";
 import { ROOT, runOk, sfs, sfsOk, startSfs, type TempDir, tempDir, unmet } from "../support/mod.ts";
+import { readFlags } from "./flags.ts";
 
 const timeoutMs = 600_000;
-const { tree, size } = parseArgs({
-  args: Deno.args,
-  options: {
-    tree: { type: "string", default: "/usr/share/doc" },
-    size: { type: "string", default: "2G" },
-  },
-}).values;
+const { tree, size } = readFlags({ tree: "/usr/share/doc", size: "2G" });
 
 const npm = (cwd: string, ...args: string[]) =>
   runOk("npm", [...args, "--no-audit", "--no-fund"], { cwd, timeoutMs });

@@ -2,30 +2,22 @@
  * What the live page costs: `put -r` of the tree workload with the page closed and open in headless
  * Chromium, in turn, and how long the page's frames take meanwhile.
  *
- *     deno run -A tests/long/web.ts [--size 1G] [--runs 3] [--scale 1]
+ *     deno task long:web [--size 1G] [--runs 3] [--scale 1]
  *
  * @module
  */
 
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { parseArgs } from "node:util";
 import { median } from "../../bench/row.ts";
 import { workloadIn } from "../../bench/workloads.ts";
-import { parseInteger, parseNumber } from "../../cli/flags.ts";
 import { sfsOk, tempDir } from "../support/mod.ts";
 import { Browser } from "../web/browser.ts";
 import { startPage } from "../web/support.ts";
+import { readFlags } from "./flags.ts";
 
-const { values } = parseArgs({
-  args: Deno.args,
-  options: {
-    size: { type: "string", default: "1G" },
-    runs: { type: "string", default: "3" },
-    scale: { type: "string", default: "1" },
-  },
-});
-const tree = workloadIn(join(tmpdir(), "sfs-bench"), "tree", parseNumber(values.scale));
+const { size, runs, scale } = readFlags({ size: "1G", runs: 3, scale: 1 });
+const tree = workloadIn(join(tmpdir(), "sfs-bench"), "tree", scale);
 
 /** In the page: notes the gap between frames, and the time that each frame's drawing takes. */
 function timeFrames() {
@@ -54,7 +46,7 @@ function processorSeconds(pid: number): number {
 
 async function put(browser?: Browser) {
   await using temp = await tempDir();
-  await using up = await startPage([temp.join("disk.img"), "--size", values.size]);
+  await using up = await startPage([temp.join("disk.img"), "--size", size]);
   await browser?.open(up.url);
   await browser?.text("#range", "Blocks");
   await browser?.evaluate(timeFrames);
@@ -71,7 +63,7 @@ async function put(browser?: Browser) {
 
 await using browser = await Browser.launch();
 const [closed, open] = [[], []];
-for (let run = 0; run < parseInteger(values.runs); run++) {
+for (let run = 0; run < runs; run++) {
   closed.push(await put());
   open.push(await put(browser));
 }
