@@ -3,6 +3,7 @@
 import { isAddress } from "../src/net/address.ts";
 import { requestLines } from "./input.ts";
 import { stopRequested } from "./lifetime.ts";
+import { notifier } from "./output.ts";
 import {
   dialFlags,
   dialOptions,
@@ -72,7 +73,7 @@ async function onImage(image: string, values: Values): Promise<number> {
   const { openVolume } = await import("../src/volume/open.ts");
   stopRequested(); // From here on a signal must not kill us with the volume open.
   const { readOnly, partition } = values;
-  const notify = (message: string): void => console.error("sfs client: %s", message);
+  const notify = notifier("client");
   await using volume = await openVolume(image, { readOnly, partition, notify });
   return await runShell(volume, values);
 }

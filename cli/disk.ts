@@ -1,6 +1,5 @@
 /** `sfs disk`: serves an image as a simulated disk. @module */
 
-import { hasCode } from "../src/base/errors.ts";
 import type { BlockDevice } from "../src/device/device.ts";
 import { FaultyDevice, POWER_LOSS_MODES } from "../src/device/faulty.ts";
 import { FileDevice } from "../src/device/file.ts";
@@ -15,7 +14,7 @@ import { stdioConnection } from "../src/net/connection.ts";
 import { ReplyLog } from "../src/net/dialect.ts";
 import { type Dialect, DIALECTS } from "../src/net/requests.ts";
 import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
-import { describeFailure } from "./output.ts";
+import { dropReporter, notifier } from "./output.ts";
 import { DEFAULT_IMAGE, listenFlags, listenOptions, tokenFlags, tokenOf } from "./shared-flags.ts";
 import { flag, type FlagValues, parseInteger, parseNumber, subcommand } from "./subcommand.ts";
 import { UsageError } from "./subcommand.ts";
@@ -52,6 +51,8 @@ const flags = {
 };
 
 type Settings = FlagValues<typeof flags> & { image: string };
+
+const onError = dropReporter(notifier("disk"));
 
 export default subcommand({
   usage: [
@@ -171,9 +172,4 @@ async function serveStdio(disk: Disk, dialect: Dialect, log?: ReplyLog): Promise
   await using connection = stdioConnection();
   stopRequested().then(() => connection.reader.stop());
   await serveDiskDialect(disk, connection, dialect, log);
-}
-
-function onError(error: unknown, peer: string): void {
-  // A client may leave whenever it likes.
-  if (!hasCode(error, "ECONNRESET")) console.error(`sfs disk: ${peer}: ${describeFailure(error)}`);
 }

@@ -10,8 +10,9 @@ import { type Dialect, DIALECTS } from "../src/net/requests.ts";
 import { DEFAULT_FILE_PORT } from "../src/server/protocol.ts";
 import { type FileServerOptions, serveFiles, stopBelow } from "../src/server/server.ts";
 import { mountOf, VolumeHost } from "../src/volume/host.ts";
-import { dropReporter, hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
+import { hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
+import { dropReporter, notifier } from "./output.ts";
 import { dialFlags, dialOptions, listenFlags, listenOptions } from "./shared-flags.ts";
 import { tokenFlags, tokenOf } from "./shared-flags.ts";
 import { flag, type FlagValues, subcommand, UsageError } from "./subcommand.ts";
@@ -31,6 +32,8 @@ const flags = {
 };
 
 type Settings = FlagValues<typeof flags> & { disk: string };
+
+const notify = notifier("fs");
 
 export default subcommand({
   usage: [
@@ -87,10 +90,6 @@ function readArguments(values: FlagValues<typeof flags>, args: string[]): Settin
     throw new UsageError("--stdio serves no port: leave one out");
   }
   return { ...values, disk, listen };
-}
-
-function notify(message: string): void {
-  console.error("sfs fs: %s", message);
 }
 
 /** Says whatever the operator might not expect. */

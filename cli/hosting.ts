@@ -1,8 +1,6 @@
 /** What `sfs fs` and `sfs up` share: the flags of a hosted volume, and telling of dropped clients. @module */
 
-import { hasCode } from "../src/base/errors.ts";
 import { type HostOptions, mountOf, type VolumeHost } from "../src/volume/host.ts";
-import { describeFailure } from "./output.ts";
 import { volumeFlags } from "./shared-flags.ts";
 import { flag, type FlagValues } from "./subcommand.ts";
 
@@ -33,13 +31,4 @@ export function warnIfOpen(
   const format = mountOf(host)?.format;
   const advice = format?.info.posix === false ? "" : `; "passwd root PASSWORD" locks it`;
   if (!host.locked) notify(`the volume is open: every connection starts as root${advice}`);
-}
-
-/** A server's `onError`. It keeps quiet about a client that just leaves, as any may. */
-export function dropReporter(
-  notify: (message: string) => void,
-): (error: unknown, peer: string) => void {
-  return (error, peer) => {
-    if (!hasCode(error, "ECONNRESET")) notify(`${peer}: ${describeFailure(error)}`);
-  };
 }

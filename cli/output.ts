@@ -42,3 +42,17 @@ export function describeFailure(error: unknown): string {
   if (error instanceof SfsError || isTheHosts) return messageOf(error);
   return `internal error: ${messageOf(error)} (a bug in sfs; SFS_DEBUG=1 shows where)`;
 }
+
+/** Gives the function by which a subcommand tells the user something, on standard error. */
+export function notifier(subcommand: string): (message: string) => void {
+  return (message) => console.error("sfs %s: %s", subcommand, message);
+}
+
+/** A server's `onError`. It keeps quiet about a client that just leaves, as any may. */
+export function dropReporter(
+  notify: (message: string) => void,
+): (error: unknown, peer: string) => void {
+  return (error, peer) => {
+    if (!hasCode(error, "ECONNRESET")) notify(`${peer}: ${describeFailure(error)}`);
+  };
+}

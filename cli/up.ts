@@ -20,12 +20,15 @@ import { FileTier } from "./file-tier.ts";
 import { hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { hasTerminal, INTERRUPTED } from "./input.ts";
 import { announce, stopRequested } from "./lifetime.ts";
+import { notifier } from "./output.ts";
 import { DEFAULT_IMAGE, tokenOf } from "./shared-flags.ts";
 import { runShell, shellFlags } from "./shell.ts";
 import { flag, subcommand, UsageError } from "./subcommand.ts";
 
 const DEFAULT_SIZE = "64M";
 const PORT = { max: 65535 };
+
+const notify = notifier("up");
 
 export default subcommand({
   usage: ["[IMAGE | --scratch] [--size SIZE] [--web PORT] [-c COMMAND]..."],
@@ -113,10 +116,6 @@ async function outlast(script: Promise<number>, tier: FileTier): Promise<number>
   const code = await script.catch((error) => error === INTERRUPTED ? 0 : Promise.reject(error));
   if (code === 0) await Promise.race([stopRequested(), tier.shutDown]);
   return code;
-}
-
-function notify(message: string): void {
-  console.error("sfs up: %s", message);
 }
 
 async function makeScratch(sizeBytes: number): Promise<FaultyDevice> {

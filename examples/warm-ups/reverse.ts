@@ -14,7 +14,7 @@ import type { Server } from "../../src/net/listener.ts";
 import { main, serveLines } from "./one-line.ts";
 
 /** Starts the server. It reverses characters as people see them, so an accent keeps its letter. */
-export function serveReverse(address: AddressLike): Server {
+function serveReverse(address: AddressLike): Server {
   return serveLines(address, (line) => {
     const characters = Array.from(new Intl.Segmenter().segment(line), ({ segment }) => segment);
     return `${characters.reverse().join("")}\n`;

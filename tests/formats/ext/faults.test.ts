@@ -8,13 +8,10 @@ import type { MemoryDevice } from "../../../src/device/memory.ts";
 import { fsck, mount } from "../../../src/formats/registry.ts";
 import { openVolume } from "../../../src/volume/open.ts";
 import { assertE2fsckClean, assertFails, debugfs, mke2fs, testWith } from "../../support/mod.ts";
+import { assertClean } from "../course/support.ts";
 import { edit, KIB, MIB, names, newDisk } from "./support.ts";
 
 const filled = (length: number, value: number) => new Uint8Array(length).fill(value);
-
-async function assertClean(disk: MemoryDevice) {
-  assertEquals((await fsck(disk)).problems, []);
-}
 
 Deno.test("a file whose write failed does not show what its blocks held before", async () => {
   const disk = await newDisk(4 * MIB);

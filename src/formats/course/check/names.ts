@@ -6,6 +6,7 @@
 
 import { equalBytes } from "../../../base/bytes.ts";
 import { hasCode } from "../../../base/errors.ts";
+import { quoteName } from "../../../base/escape.ts";
 import { decodeName, encodeName } from "../../../base/names.ts";
 import { freeFrom } from "../../contents.ts";
 import { Directory, DOT, DOT_DOT, isDots } from "../directory.ts";
@@ -13,7 +14,7 @@ import { entryFor } from "../format.ts";
 import type { CourseInode } from "../inode.ts";
 import { type Entry, ROOT_INODE } from "../layout.ts";
 import { readableEntries } from "./inodes.ts";
-import { quote, type Report, type Survey } from "./survey.ts";
+import { type Report, type Survey } from "./survey.ts";
 
 /** Walks the tree, and then finds a place for what it did not reach. */
 export async function checkNames(
@@ -100,7 +101,7 @@ function checkEntries(
     if (entry === undefined) continue;
     const fault = faultOf(slot, entry);
     if (fault !== undefined) {
-      report(`entry ${slot}, ${quote(entry.name)}: ${fault}`, "remove the entry");
+      report(`entry ${slot}, ${quoteName(entry.name)}: ${fault}`, "remove the entry");
       directory.set(slot, undefined);
       continue;
     }
@@ -115,7 +116,7 @@ function checkEntries(
 
 async function checkDots(survey: Survey, number: number, parent: number): Promise<void> {
   for (const [name, inode] of [[DOT, number], [DOT_DOT, parent]] as const) {
-    const missing = `it is a directory with no ${quote(name)} entry`;
+    const missing = `it is a directory with no ${quoteName(name)} entry`;
     await unlessFull(survey, number, missing, (self, report) => {
       const directory = new Directory(self);
       const slot = directory.find(name);
@@ -126,7 +127,7 @@ async function checkDots(survey: Survey, number: number, parent: number): Promis
       const actual = directory.get(slot)!.inode;
       if (actual === inode) return;
       const should = equalBytes(name, DOT) ? "itself" : `its parent, ${survey.describe(parent)}`;
-      report(`its ${quote(name)} names inode ${actual} and not ${should}`, "correct it");
+      report(`its ${quoteName(name)} names inode ${actual} and not ${should}`, "correct it");
       directory.set(slot, { name, inode });
     });
   }

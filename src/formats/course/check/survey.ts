@@ -1,5 +1,6 @@
 /** What the passes of a check share: the volume, the paths of its inodes, and the faults. @module */
 
+import { quoteName } from "../../../base/escape.ts";
 import { decodeName } from "../../../base/names.ts";
 import type { Problem } from "../../format.ts";
 import type { CourseFormat } from "../format.ts";
@@ -51,7 +52,7 @@ export class Survey {
   /** An inode by number and, if it has one, by path. */
   describe(number: number): string {
     const path = this.paths.get(number);
-    return path === undefined ? `inode ${number}` : `inode ${number} (${quote(path || "/")})`;
+    return path === undefined ? `inode ${number}` : `inode ${number} (${quoteName(path || "/")})`;
   }
 
   /** Remembers the path of an inode, given its name in a directory. */
@@ -74,9 +75,4 @@ export class Survey {
     }
     return result;
   }
-}
-
-/** A name or path in quotes, with control characters escaped. */
-export function quote(name: string | Uint8Array): string {
-  return JSON.stringify(typeof name === "string" ? name : decodeName(name));
 }

@@ -1,12 +1,13 @@
 /** An inode's extended attributes: those in its slot, and the block that it may share. @module */
 
 import { roundUp } from "../../../base/bytes.ts";
+import { quoteName } from "../../../base/escape.ts";
 import { viewOf } from "../../../base/layout.ts";
 import { INODE_FLAG, XATTR_MAGIC, XattrEntry, XattrHeader } from "../structures.ts";
 import type { SurveyedInode } from "../survey/inode.ts";
 import { INLINE_TAIL, XATTR_HEADER_BYTES, xattrBlockChecksum } from "../xattr.ts";
 import { compareXattrs, packXattrs, unpackXattrs, type Xattr, xattrBytes } from "../xattr-list.ts";
-import { quote, type Report } from "./findings.ts";
+import { type Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 
 const ENTRY_BYTES = 16;
@@ -121,11 +122,11 @@ function judgeList(round: Round, area: Uint8Array, at: number): { kept: Xattr[];
         outside.inode <= geometry.inodeCount && outside.lengthBytes <= MAX_VALUE_BYTES
       : from <= area.length && end <= area.length && !taken.subarray(from, end).includes(1);
     if (at > 0 && xattr.index === 0) {
-      fault ??= `have no prefix for the name ${quote(name)}`;
+      fault ??= `have no prefix for the name ${quoteName(name)}`;
       continue;
     }
     if (!isPlaced) {
-      fault ??= `have the value of ${quote(name)} where it cannot be`;
+      fault ??= `have the value of ${quoteName(name)} where it cannot be`;
       continue;
     }
     taken.fill(1, from, end);
@@ -136,7 +137,7 @@ function judgeList(round: Round, area: Uint8Array, at: number): { kept: Xattr[];
     if (!isHashed) continue;
     const padded = { ...xattr, value: area.subarray(from, end) };
     const hash = packXattrs([padded], new Uint8Array(xattrBytes(padded)), 0) >>> 0;
-    if (entry.e_hash !== hash) fault ??= `have a wrong hash for ${quote(name)}`;
+    if (entry.e_hash !== hash) fault ??= `have a wrong hash for ${quoteName(name)}`;
   }
   return { kept, fault };
 }

@@ -6,6 +6,7 @@
  */
 
 import { equalBytes } from "../../../base/bytes.ts";
+import { quoteName } from "../../../base/escape.ts";
 import { viewOf } from "../../../base/layout.ts";
 import { decodeName } from "../../../base/names.ts";
 import { isLeafSealed, LEAF_TAIL_BYTES } from "../directory/blocks.ts";
@@ -24,7 +25,7 @@ import { isLegalName, parseEntries, type SurveyedEntry } from "../survey/entries
 import type { SurveyedInode } from "../survey/inode.ts";
 import { readMap } from "../survey/map.ts";
 import { TRAIT } from "./census.ts";
-import { quote, type Report } from "./findings.ts";
+import { type Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 
 const REWRITE = "write the directory anew";
@@ -109,7 +110,9 @@ class Reader {
         const hash = hasher.hash(index.hashVersion, name);
         return inode !== 0 && (hash < range.least || hash > range.greatest);
       });
-      if (stray) this.#break(`its index does not lead to ${quote(stray.name)}, in block ${block}`);
+      if (stray) {
+        this.#break(`its index does not lead to ${quoteName(stray.name)}, in block ${block}`);
+      }
     }
     await this.#judge(entries, block);
   }
@@ -145,7 +148,7 @@ class Reader {
       const { inode } = entry;
       if (inode === 0) continue;
       const about = (fault: string): string =>
-        `the entry ${quote(entry.name)} in its block ${block} ${fault}`;
+        `the entry ${quoteName(entry.name)} in its block ${block} ${fault}`;
       const report: Report = (fault, repair) => visitor.report(about(fault), repair);
       if (inode <= geometry.inodeCount && census.typeOf(inode) === undefined) {
         await visitor.seek?.(inode);
@@ -164,7 +167,7 @@ class Reader {
         else report(fault, "remove it");
         continue;
       }
-      if (!isLegal) report("has an illegal name", `call it ${quote(text)}`);
+      if (!isLegal) report("has an illegal name", `call it ${quoteName(text)}`);
       const type = census.typeOf(inode);
       const typeCode = geometry.entryTypes ? ENTRY_TYPES.indexOf(type) : 0;
       if (entry.typeCode !== typeCode) {

@@ -1,6 +1,6 @@
 /** The faults that one round of a check finds. @module */
 
-import { decodeName } from "../../../base/names.ts";
+import { quoteName } from "../../../base/escape.ts";
 
 const MAX_LISTED = 10_000;
 
@@ -11,11 +11,6 @@ interface Finding {
   readonly fault: string;
   readonly repair: string;
   readonly inode?: number;
-}
-
-/** A name in quotes, with nothing in it that a terminal would obey. */
-export function quote(name: Uint8Array | string): string {
-  return JSON.stringify(typeof name === "string" ? name : decodeName(name));
 }
 
 /** Past ten thousand, faults are only counted. */
@@ -42,7 +37,7 @@ export class Findings {
       const path = inode === undefined ? undefined : pathOf(inode);
       const subject = inode === undefined
         ? ""
-        : `inode ${inode}${path ? ` (${quote(path)})` : ""}: `;
+        : `inode ${inode}${path ? ` (${quoteName(path)})` : ""}: `;
       return `${subject}${fault}; the repair is to ${repair}`;
     });
     const unlisted = this.count - messages.length;

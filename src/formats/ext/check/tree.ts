@@ -1,9 +1,10 @@
 /** The tree of names: each directory has one parent, all hang from the root, and links add up. @module */
 
+import { quoteName } from "../../../base/escape.ts";
 import { MAX_LINKS, ROOT_INODE } from "../structures.ts";
 import { TRAIT } from "./census.ts";
 import { readDirectory } from "./directory.ts";
-import { quote, type Report } from "./findings.ts";
+import { type Report } from "./findings.ts";
 import { admit } from "./inodes.ts";
 import type { Round } from "./round.ts";
 
@@ -76,7 +77,7 @@ function settleRival(round: Round, rival: Rival): void {
     census.places.set(rival.child, rival);
   }
   reportOn(round, loser.directory)(
-    `its entry ${quote(loser.name)} is a second name for the directory at inode ${rival.child}`,
+    `its entry ${quoteName(loser.name)} is a second name for the directory at inode ${rival.child}`,
     "remove it",
   );
 }
