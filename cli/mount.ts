@@ -25,9 +25,9 @@ type Values = FlagValues<typeof flags>;
 export default subcommand({
   usage: ["IMAGE|ADDRESS DIR [--user NAME] [--read-only] [--partition N] [--allow-other]"],
   about: `
-Shows an image, or a file server (PORT or HOST:PORT), as the directory DIR, where any program can use
-it. It needs Linux and fusermount3, but not root. It prints "mounted on DIR" when it is ready, and
-runs until Ctrl-C or "fusermount3 -u DIR". The image is whole once it has exited.`,
+Shows an image, or a file server (PORT or HOST:PORT), as the directory DIR, where any program can
+use it. It needs Linux and fusermount3, but not root. It prints "mounted on DIR" when it is ready,
+and runs until Ctrl-C or "fusermount3 -u DIR". The image is whole once it has exited.`,
   examples: [
     "sfs mount disk.img mnt",
     "sfs mount card.img mnt --partition 2 --read-only",

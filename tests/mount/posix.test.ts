@@ -69,12 +69,13 @@ testWith(
 );
 
 testWith(["fuse", "e2fsck"], "a full disk fails the write, and room comes back", async () => {
-  await using image = await mke2fs({ size: "8M" });
+  await using image = await mke2fs({ size: "8M", args: ["-m", "25"] });
   await using mount = await mounted(image.path);
   await mount.sh(`
     free() { stat -f -c %f .; }
     before=$(free)
     test "$(stat -f -c '%S %b %l' .)" = "1024 8192 255"
+    test $(stat -f -c %a .) = $((before - 2048))
     fails "No space left" fallocate -l 9M big
     fails "No space left" dd if=/dev/zero of=big bs=1M count=9
     exec 3<big; rm big; test $(free) -lt 1024

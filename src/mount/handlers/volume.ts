@@ -40,7 +40,8 @@ export const STATFS: Handler = async ({ volume }, request) => {
   const info = await volume.info();
   const usage = request.put(fuse.StatfsOut);
   usage.blocks = info.blocks;
-  usage.bfree = usage.bavail = info.freeBlocks;
+  usage.bfree = info.freeBlocks;
+  usage.bavail = info.availableBlocks;
   usage.files = info.inodes;
   usage.ffree = info.freeInodes;
   usage.bsize = usage.frsize = info.blockBytes;
