@@ -6,8 +6,8 @@
  */
 
 import project from "../deno.json" with { type: "json" };
+import { AddressError } from "../src/base/errors.ts";
 import { didYouMean } from "../src/base/suggest.ts";
-import { AddressError } from "../src/net/address.ts";
 import { UsageError } from "./flags.ts";
 import { columns, describeFailure, isBrokenPipe, print } from "./output.ts";
 import type { ExitCodes, Subcommand } from "./subcommand.ts";

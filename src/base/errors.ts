@@ -69,6 +69,9 @@ export class SfsError extends Error {
   }
 }
 
+/** Text that should have been an address. On a command line that is wrong usage. */
+export class AddressError extends SfsError {}
+
 /** Whether `error` is an {@linkcode SfsError} with one of these codes. */
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is SfsError {
   return error instanceof SfsError && codes.includes(error.code);

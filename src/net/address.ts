@@ -1,6 +1,6 @@
 /** Network addresses as users write them: `PORT` or `HOST:PORT`. @module */
 
-import { SfsError } from "../base/errors.ts";
+import { AddressError } from "../base/errors.ts";
 
 /** Where a server listens. */
 export interface Address {
@@ -16,9 +16,6 @@ export type AddressLike = Address | string | number;
 const LOOPBACK = "127.0.0.1";
 const MAX_PORT = 65535;
 const ADDRESS = /^(?:(?:\[([\da-f:.]+(?:%\w+)?)\]|([\w.-]+)):)?(\d+)$/i;
-
-/** Text that should have been an address. On a command line that is wrong usage. */
-export class AddressError extends SfsError {}
 
 /** Whether this text has the form of an address. A file of such a name is written `./7780`. */
 export function isAddress(text: string): boolean {

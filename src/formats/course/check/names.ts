@@ -14,7 +14,7 @@ import { entryFor } from "../format.ts";
 import type { CourseInode } from "../inode.ts";
 import { type Entry, ROOT_INODE } from "../layout.ts";
 import { readableEntries } from "./inodes.ts";
-import { type Report, type Survey } from "./survey.ts";
+import type { Report, Survey } from "./survey.ts";
 
 /** Walks the tree, and then finds a place for what it did not reach. */
 export async function checkNames(

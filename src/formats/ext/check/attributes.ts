@@ -7,7 +7,7 @@ import { INODE_FLAG, XATTR_MAGIC, XattrEntry, XattrHeader } from "../structures.
 import type { SurveyedInode } from "../survey/inode.ts";
 import { INLINE_TAIL, XATTR_HEADER_BYTES, xattrBlockChecksum } from "../xattr.ts";
 import { compareXattrs, packXattrs, unpackXattrs, type Xattr, xattrBytes } from "../xattr-list.ts";
-import { type Report } from "./findings.ts";
+import type { Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 
 const ENTRY_BYTES = 16;

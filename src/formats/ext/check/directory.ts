@@ -25,7 +25,7 @@ import { isLegalName, parseEntries, type SurveyedEntry } from "../survey/entries
 import type { SurveyedInode } from "../survey/inode.ts";
 import { readMap } from "../survey/map.ts";
 import { TRAIT } from "./census.ts";
-import { type Report } from "./findings.ts";
+import type { Report } from "./findings.ts";
 import type { Round } from "./round.ts";
 
 const REWRITE = "write the directory anew";

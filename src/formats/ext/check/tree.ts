@@ -4,7 +4,7 @@ import { quoteName } from "../../../base/escape.ts";
 import { MAX_LINKS, ROOT_INODE } from "../structures.ts";
 import { TRAIT } from "./census.ts";
 import { readDirectory } from "./directory.ts";
-import { type Report } from "./findings.ts";
+import type { Report } from "./findings.ts";
 import { admit } from "./inodes.ts";
 import type { Round } from "./round.ts";
 
