@@ -98,7 +98,9 @@ export function hostError(error: unknown, action: string): SfsError {
   if (error instanceof SfsError) return error;
   const hostCode = error instanceof Error && "code" in error ? String(error.code) : "";
   const code = Object.hasOwn(ERRNO, hostCode) ? hostCode as ErrorCode : "EIO";
-  const cause = messageOf(error).replace(/ \(os error \d+\).*/s, "");
+  // Deno says "No such file (os error 2): open 'x'", and Node "ENOENT: no such file, open 'x'".
+  const cause = messageOf(error).replace(/ \(os error \d+\).*/s, "")
+    .replace(/^E[A-Z0-9]+: (.*?), \w+( '.*)?$/s, "$1");
   return new SfsError(code, `${action}: ${cause.charAt(0).toLowerCase()}${cause.slice(1)}`, {
     cause: error,
   });

@@ -9,6 +9,7 @@
 import type { BlockCache } from "./cache.ts";
 
 const DIRECT_BYTES = 128 * 1024;
+const scratch = new Uint8Array(DIRECT_BYTES);
 
 /** Bytes for the blocks from `start` on. A last block that is short is filled with zeros. */
 export interface DataWrite {
@@ -50,17 +51,30 @@ export async function readData(
   const { io, io: { blockBytes } } = cache;
   for (let number = start, done = 0; done < into.length; skip = 0) {
     const cached = cache.peek(number);
+    const left = into.length - done;
+    // Looking any further than will be read would make a long read cost the square of its length.
+    const spanned = skip > 0 || !io.immediate && left < DIRECT_BYTES
+      ? 1
+      : Math.ceil(left / blockBytes);
     let count = 0;
-    if (!cached && skip === 0) {
-      const wholeBlocks = Math.floor((into.length - done) / blockBytes);
-      while (count < wholeBlocks && !cache.peek(number + count)) count++;
-    }
-    // The host caches a local image already.
-    if (count * blockBytes >= (io.immediate ? 1 : DIRECT_BYTES)) {
-      cache.tally(false, number, count, "data", owner);
-      const piece = into.subarray(done, done += count * blockBytes);
+    while (count < spanned && !cache.peek(number + count)) count++;
+    const whole = skip === 0 ? Math.min(count, Math.floor(left / blockBytes)) : 0;
+    if (whole * blockBytes >= DIRECT_BYTES) {
+      cache.tally(false, number, whole, "data", owner);
+      const piece = into.subarray(done, done += whole * blockBytes);
       if (io.immediate) io.readNow(number, piece, "data", owner);
       else await io.read(number, piece, "data", owner);
+      number += whole;
+      continue;
+    }
+    // The host caches a local image already, so there a few blocks are only passed through.
+    if (io.immediate && count > 1) {
+      count = Math.min(count, DIRECT_BYTES / blockBytes);
+      cache.tally(false, number, count, "data", owner);
+      io.readNow(number, scratch.subarray(0, count * blockBytes), "data", owner);
+      const piece = scratch.subarray(skip, Math.min(skip + left, count * blockBytes));
+      into.set(piece, done);
+      done += piece.length;
       number += count;
       continue;
     }

@@ -12,7 +12,7 @@
 import type * as NodeFs from "node:fs";
 import { hostError, SfsError } from "../base/errors.ts";
 import type { Timestamp } from "../formats/types.ts";
-import { discard, nameBeside, statIfAny } from "./host-file.ts";
+import { checkNotInUse, discard, nameBeside, statIfAny } from "./host-file.ts";
 import { childPath, type Entry, type Item, type Sink, type Stream } from "./tree.ts";
 
 const WINDOWS = Deno.build.os === "windows";
@@ -212,6 +212,7 @@ function pathOf({ parent, name }: Item<HostDirectory>): string {
 function mustReplace(path: string, parent: HostDirectory): boolean {
   const old = parent.fresh ? undefined : statIfAny(path, false);
   if (old?.isDirectory) throw new SfsError("EISDIR", `${path} exists and is a directory`);
+  checkNotInUse(path, old);
   return old !== undefined;
 }
 

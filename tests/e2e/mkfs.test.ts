@@ -175,6 +175,11 @@ testWith("e2fsck", "a mistaken name costs neither an image nor a link", async ()
   Deno.symlinkSync("nowhere", dir.join("link"));
   const cases = [
     [["client", path, "-c", `get --tar / ${path}`], "is in use"],
+    [["client", path, "-c", "mk a", "-c", `get a ${path}`], "is in use"],
+    [
+      ["client", path, "-c", `get a ${dir.join("no/where")}`],
+      "no/where: no such file or directory\n",
+    ],
     [["mkfs", dir.join("new"), "--from", path], "is not a tar"],
     [["mkfs", dir.join("link")], "link to nothing"],
   ];

@@ -54,7 +54,7 @@ export function writeXattr(inode: ExtInode, xattr: Xattr, remove: boolean): void
   if (home === overflow && !fits(overflow, blockRoom)) {
     throw new SfsError(
       "ENOSPC",
-      `no room for the attribute: a file's hold about ${blockRoom} bytes`,
+      `no room for the attribute: one file's attributes may take about ${blockRoom} bytes in all`,
     );
   }
   if (home === overflow || overflow.length < oldOverflow.length) {
