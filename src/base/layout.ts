@@ -12,50 +12,52 @@
  */
 
 /** The bytes that a structure lies over. */
-export class Struct {
-  declare readonly view: DataView;
+export interface Struct {
+  readonly view: DataView;
   /** Where the structure starts within {@linkcode Struct.view}. */
-  declare readonly at: number;
-
-  constructor(view: DataView, at = 0) {
-    this.view = view;
-    this.at = at;
-  }
+  readonly at: number;
 }
 
-interface Accessors<T> {
-  get(this: Struct): T;
-  set(this: Struct, value: T): void;
+/** One field of a structure: the code that reads it, and that writes `value` to it. */
+export interface Field<T> {
+  readonly get: string;
+  readonly set: string;
+  /** Never present: it tells the type checker what the field holds. */
+  readonly holds?: T;
 }
-
-/** One field of a structure: given the byte order, how to read and write it. */
-export type Field<T> = (littleEndian: boolean) => Accessors<T>;
 
 /** The constructor of views with these fields. */
 export type Layout<Fields> = new (view: DataView, at?: number) =>
   & Struct
   & { -readonly [Name in keyof Fields]: Fields[Name] extends Field<infer T> ? T : never };
 
-/** Declares a structure. */
+/**
+ * Declares a structure. Its class is compiled from text, all of which is in this file, because V8
+ * optimises by source: accessors that every structure shared would be slow for all, and no view
+ * could be optimised away.
+ */
 export function layout<Fields extends Record<string, Field<number> | Field<Uint8Array>>>(
   byteOrder: "big-endian" | "little-endian",
   fields: Fields,
 ): Layout<Fields> {
-  class View extends Struct {}
-  for (const [name, field] of Object.entries(fields)) {
-    const accessors = field(byteOrder === "little-endian");
-    Object.defineProperty(View.prototype, name, { ...accessors, enumerable: true });
-  }
-  return View as Layout<Fields>;
+  const accessors = Object.entries(fields).map(([name, { get, set }]) =>
+    `get ${name}() { return ${get}; } set ${name}(value) { ${set}; }`
+  );
+  return new Function(`
+    const littleEndian = ${byteOrder === "little-endian"};
+    const LOW = littleEndian ? 0 : 4, HIGH = 4 - LOW;
+    return class {
+      static fieldNames = ${JSON.stringify(Object.keys(fields))};
+      constructor(view, at = 0) { this.view = view; this.at = at; }
+      ${accessors.join("\n")}
+    };
+  `)();
 }
 
 /** Every declared field of a structure, by name. */
 export function fieldsOf(struct: Struct): Record<string, number | Uint8Array> {
-  const fields: Record<string, number | Uint8Array> = {};
-  for (const name in struct) {
-    if (!Object.hasOwn(struct, name)) fields[name] = Reflect.get(struct, name);
-  }
-  return fields;
+  const names: string[] = Reflect.get(struct.constructor, "fieldNames");
+  return Object.fromEntries(names.map((name) => [name, Reflect.get(struct, name)]));
 }
 
 /** A `DataView` of exactly these bytes. */
@@ -65,79 +67,51 @@ export function viewOf(bytes: Uint8Array): DataView {
 
 /** An unsigned byte. */
 export function u8(offset: number): Field<number> {
-  return () => ({
-    get() {
-      return this.view.getUint8(this.at + offset);
-    },
-    set(value) {
-      this.view.setUint8(this.at + offset, value);
-    },
-  });
+  return integer("Uint8", offset);
 }
 
 /** An unsigned 16-bit integer. */
 export function u16(offset: number): Field<number> {
-  return (littleEndian) => ({
-    get() {
-      return this.view.getUint16(this.at + offset, littleEndian);
-    },
-    set(value) {
-      this.view.setUint16(this.at + offset, value, littleEndian);
-    },
-  });
+  return integer("Uint16", offset);
 }
 
 /** An unsigned 32-bit integer. */
 export function u32(offset: number): Field<number> {
-  return (littleEndian) => ({
-    get() {
-      return this.view.getUint32(this.at + offset, littleEndian);
-    },
-    set(value) {
-      this.view.setUint32(this.at + offset, value, littleEndian);
-    },
-  });
+  return integer("Uint32", offset);
 }
 
 /** A signed 32-bit integer. */
 export function i32(offset: number): Field<number> {
-  return (littleEndian) => ({
-    get() {
-      return this.view.getInt32(this.at + offset, littleEndian);
-    },
-    set(value) {
-      this.view.setInt32(this.at + offset, value, littleEndian);
-    },
-  });
+  return integer("Int32", offset);
 }
 
 /** An unsigned 64-bit integer as a number, exact up to 2^53. */
 export function u64(offset: number): Field<number> {
-  return (littleEndian) => {
-    const [low, high] = littleEndian ? [offset, offset + 4] : [offset + 4, offset];
-    return {
-      get() {
-        return this.view.getUint32(this.at + high, littleEndian) * 2 ** 32 +
-          this.view.getUint32(this.at + low, littleEndian);
-      },
-      set(value) {
-        this.view.setUint32(this.at + high, Math.floor(value / 2 ** 32), littleEndian);
-        this.view.setUint32(this.at + low, value >>> 0, littleEndian);
-      },
-    };
-  };
+  return twoWords("Uint32", offset);
+}
+
+/** A signed 64-bit integer, held to the range in which a number is exact. */
+export function i64(offset: number): Field<number> {
+  const { get, set } = twoWords("Int32", offset);
+  return { get: `Math.max(1 - 2 ** 53, Math.min(2 ** 53 - 1, ${get}))`, set };
 }
 
 /** A fixed number of bytes. Reading gives a live view; assigning copies and pads with zeros. */
 export function bytes(offset: number, length: number): Field<Uint8Array> {
-  const window = ({ view, at }: Struct): Uint8Array =>
-    new Uint8Array(view.buffer, view.byteOffset + at + offset, length);
-  return () => ({
-    get() {
-      return window(this);
-    },
-    set(value) {
-      window(this).fill(0, value.length).set(value);
-    },
-  });
+  const get =
+    `new Uint8Array(this.view.buffer, this.view.byteOffset + this.at + ${offset}, ${length})`;
+  return { get, set: `${get}.fill(0, value.length).set(value)` };
+}
+
+function integer(type: string, offset: number | string, value = "value"): Field<number> {
+  return {
+    get: `this.view.get${type}(this.at + ${offset}, littleEndian)`,
+    set: `this.view.set${type}(this.at + ${offset}, ${value}, littleEndian)`,
+  };
+}
+
+function twoWords(highType: string, offset: number): Field<number> {
+  const high = integer(highType, `${offset} + HIGH`, "Math.floor(value / 2 ** 32)");
+  const low = integer("Uint32", `${offset} + LOW`);
+  return { get: `${high.get} * 2 ** 32 + ${low.get}`, set: `${high.set}; ${low.set}` };
 }

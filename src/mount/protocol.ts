@@ -6,7 +6,7 @@
  * @module
  */
 
-import { type Field, i32, type Layout, layout, u16, u32, u64 } from "../base/layout.ts";
+import { type Field, i32, i64, type Layout, layout, u16, u32, u64 } from "../base/layout.ts";
 
 /** The version that we speak, and the oldest whose structures are the same: Linux 3.15's. */
 export const VERSION = { major: 7, minor: 39, oldestMinor: 23 };
@@ -103,17 +103,6 @@ function part<Fields extends Record<string, Field<number>>>(
   fields: Fields,
 ): Part<Fields> {
   return Object.assign(layout("little-endian", fields), { sizeBytes });
-}
-
-/** A signed 64-bit integer, held to the range in which a number is exact. */
-function i64(offset: number): Field<number> {
-  return (littleEndian) => ({
-    get() {
-      const value = Number(this.view.getBigInt64(this.at + offset, littleEndian));
-      return Math.max(Number.MIN_SAFE_INTEGER, Math.min(Number.MAX_SAFE_INTEGER, value));
-    },
-    set: u64(offset)(littleEndian).set,
-  });
 }
 
 export const InHeader = part(40, {
