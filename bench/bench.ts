@@ -2,6 +2,7 @@
 
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import npmPackage from "../package.json" with { type: "json" };
 import { ROOT, runOk, snapshotTree, type Tree } from "../tests/support/mod.ts";
 import { workloadIn, type WorkloadName } from "./workloads.ts";
 
@@ -45,7 +46,8 @@ export class Bench implements Settings {
   }
 
   /** `sfs ARGS`, from the bundle. */
-  readonly sfs = (args: readonly string[]): Command => denoRun(Deno.env.get("SFS_BIN")!, args);
+  readonly sfs = (args: readonly string[]): Command =>
+    denoRun(Deno.env.get("SFS_BIN")!, args, [npmPackage.config.v8]);
 
   /** A workload. Reading it for its digests also brings it into the host's cache. */
   workload(name: WorkloadName, times = 1): Workload {
@@ -87,6 +89,18 @@ export class Bench implements Settings {
 }
 
 /** Runs a script with no project around it, as the installed `sfs` runs. */
-export function denoRun(script: string, args: readonly string[] = []): Command {
-  return [Deno.execPath(), ["run", "--quiet", "--no-config", "--allow-all", script, ...args]];
+export function denoRun(
+  script: string,
+  args: readonly string[] = [],
+  flags: string[] = [],
+): Command {
+  return [Deno.execPath(), [
+    "run",
+    "--quiet",
+    "--no-config",
+    "--allow-all",
+    ...flags,
+    script,
+    ...args,
+  ]];
 }

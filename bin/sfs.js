@@ -21,7 +21,8 @@ function fail(error) {
 function launch() {
   const deno = require("deno/install_api.cjs").runInstall();
   const permissions = Object.keys(require("../deno.json").permissions.sfs);
-  const flags = ["run", "--quiet", "--no-config", ...permissions.map((name) => `--allow-${name}`)];
+  const flags = ["run", "--quiet", "--no-config", require("../package.json").config.v8];
+  flags.push(...permissions.map((name) => `--allow-${name}`));
   const program = [beside("../dist/bundle/main.js"), ...process.argv.slice(2)];
   const env = { ...process.env, DENO_NO_PACKAGE_JSON: "1", DENO_NO_UPDATE_CHECK: "1" };
 

@@ -81,3 +81,9 @@ Deno.test("only mounting uses FFI", () => {
 Deno.test("the npm package and the Deno project have one version", () => {
   assertEquals(npmPackage.version, project.version);
 });
+
+Deno.test("a checkout, the npm package and the executable all give V8 the same flags", () => {
+  for (const task of [project.tasks.sfs, project.tasks.compile]) {
+    assert(task.split(" ").includes(npmPackage.config.v8), task);
+  }
+});

@@ -17,7 +17,7 @@ const REGION_BYTES = 256 * 1024;
 /** The unit in which hosts keep holes. */
 const HOLE_BYTES = 4096;
 /** After this much writing the host is told to start on it, so that a flush finds little left. */
-const HEAD_START_BYTES = 16 * 1024 * 1024;
+const HEAD_START_BYTES = 8 * 1024 * 1024;
 
 /** How to open an image. */
 export interface FileDeviceOptions {
