@@ -117,8 +117,10 @@ export class FileDevice implements BlockDevice {
     }
     this.#writeAll(offsetBytes, bytes);
     if ((this.#unflushedBytes += bytes.length) < HEAD_START_BYTES) return;
+    const previous = this.#headStart;
     this.#headStart = this.flush();
     this.#headStart.catch(() => {});
+    await previous; // Deno starts a file's next flush only once the event loop has seen the last end.
   }
 
   /** Deno cannot punch holes, so this overwrites what is not zero and leaves the holes alone. */

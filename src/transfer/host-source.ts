@@ -30,7 +30,7 @@ import {
 } from "./tree.ts";
 
 const BATCH_ENTRIES = 1024;
-const WIDE_DIRECTORY_BYTES = 64 * 1024;
+const WIDE_DIRECTORY_BYTES = 1024 * 1024;
 const HOLE_BYTES = 4096;
 const SCAN_BYTES = 1024 * 1024;
 const MAX_RANGES = 100_000;
@@ -40,7 +40,7 @@ const NOT_UTF8_ADVICE =
 interface HostEntry extends Entry {
   /** The path of its directory or, for the root, of itself. */
   readonly within: string;
-  /** Whether it is a directory of thousands of names. */
+  /** Whether it is a directory of tens of thousands of names. */
   readonly wide: boolean;
   /** What an earlier walk found out. */
   listing?: (HostEntry | Unreadable)[];

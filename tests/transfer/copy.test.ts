@@ -208,7 +208,7 @@ testWith("unix", "progress knows its totals from the start, and ends at them", a
 Deno.test("a folder that is too wide to list at once is put whole", async () => {
   await using dir = await tempDir();
   await using volume = await emptyVolume();
-  for (let i = 0; i < 1100; i++) Deno.writeTextFileSync(dir.join(`${i}`.padEnd(200, "n")), "");
+  for (let i = 0; i < 4200; i++) Deno.writeTextFileSync(dir.join(`${i}`.padEnd(250, "n")), "");
   await putTree(volume, dir.path, "/wide", recursive);
   assertEquals(await namesOn(volume, "/wide"), namesIn(dir.path));
 });

@@ -36,6 +36,8 @@ export class Journal implements Log {
   /** Where the next transaction goes, its number, and how much of the ring is in use. */
   #head: number;
   #usedBlocks = 0;
+  /** Where each transaction is put together, one at a time. */
+  #buffer = new Uint8Array();
 
   private constructor(private readonly file: JournalFile, private sequence: number) {
     this.#records = new Records(file.superblock);
@@ -126,7 +128,8 @@ export class Journal implements Log {
     const { blockBytes } = this.file.io;
     const count = Math.ceil(revoked.length / revokesPerBlock) +
       Math.ceil(images.length / tagsPerDescriptor) + images.length + 1;
-    const log = new Uint8Array(count * blockBytes);
+    if (this.#buffer.length < count * blockBytes) this.#buffer = new Uint8Array(count * blockBytes);
+    const log = this.#buffer.subarray(0, count * blockBytes).fill(0);
     let at = 0;
     for (let i = 0; i < revoked.length; i += revokesPerBlock) {
       const numbers = revoked.slice(i, i + revokesPerBlock);
