@@ -119,6 +119,7 @@ async function load() {
   caption.textContent = `Blocks ${range(start, count)}, ${counted(blocksPerCell, "block")} a cell` +
     (complete ? "" : " (too many files: some directories show as data)");
   showLegend(report);
+  grid = new Grid(report, canvas); // The mouse may move before the next frame is drawn.
   redraw();
 }
 
