@@ -34,7 +34,9 @@ export function saveResult(path: string, name: string, result: Result): void {
 
 /** The hardware, and the versions that matter. */
 export async function describeMachine(): Promise<string> {
-  const e2fsprogs = unmet("mke2fs") ? "" : /\d\S*/.exec((await run("mke2fs", ["-V"])).stderr)?.[0];
+  const e2fsprogs = unmet("mke2fs")
+    ? ""
+    : /\d+\.\S*/.exec((await run("mke2fs", ["-V"])).stderr)?.[0];
   return [
     `${cpus().length} cores (${cpus()[0].model.trim()})`,
     `${Math.round(totalmem() / 2 ** 30)} GiB`,
