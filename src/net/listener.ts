@@ -18,6 +18,9 @@ const MAX_REFUSALS = 64;
 /** How long a stopping server lets its clients collect their replies. */
 const STOP_GRACE_MS = 3000;
 const ACCEPT_RETRY_MS = 50;
+/** How long a port that is in use is waited for, and how often it is tried. */
+const BIND_PATIENCE_MS = 500;
+const BIND_RETRY_MS = 10;
 
 /** Where and how to listen. */
 export interface ListenOptions {
@@ -128,13 +131,20 @@ function checkExposure({ lacks }: Service, options: ListenOptions): Address {
   );
 }
 
+/**
+ * A port can outlive its server by a moment: a child process has a copy of every socket between its
+ * fork and its exec. So that a restart does not fail on that, a port in use is tried again.
+ */
 function bind(address: Address): Deno.TcpListener {
   const action = `cannot listen on ${formatAddress(address)}`;
-  try {
-    return Deno.listen(address);
-  } catch (error) {
-    if (!(error instanceof Deno.errors.AddrInUse)) throw hostError(error, action);
-    const advice = "stop what is using it, or choose another with --listen";
-    throw new SfsError("EADDRINUSE", `${action}: the port is in use; ${advice}`);
+  for (let waitedMs = 0; waitedMs < BIND_PATIENCE_MS; waitedMs += BIND_RETRY_MS) {
+    try {
+      return Deno.listen(address);
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw hostError(error, action);
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, BIND_RETRY_MS); // A sleep.
+    }
   }
+  const advice = "stop what is using it, or choose another with --listen";
+  throw new SfsError("EADDRINUSE", `${action}: the port is in use; ${advice}`);
 }

@@ -269,3 +269,21 @@ testWith(
     await assertFails(other.connect({ ca: authority.cert }), "EPROTO", "CA:FALSE");
   },
 );
+
+Deno.test("a port that is held for only a moment longer is waited for", async () => {
+  const holder = `
+    const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });
+    postMessage(listener.addr.port);
+    onmessage = () => setTimeout(() => listener.close(), 20);`;
+  const worker = new Worker(`data:text/javascript,${encodeURIComponent(holder)}`, {
+    type: "module",
+  });
+  try {
+    const port = await new Promise((resolve) => worker.onmessage = ({ data }) => resolve(data));
+    worker.postMessage("let go");
+    await using toy = startToy({ listen: port });
+    assertEquals(toy.address.port, port);
+  } finally {
+    worker.terminate();
+  }
+});
