@@ -229,7 +229,10 @@ export class Store implements TransactionContext {
     const { cache } = this;
     const batch = this.#batch;
     for (const { block } of edits) {
-      if (block.batch !== batch.number) batch.blocks.add(block);
+      if (block.batch !== batch.number) {
+        batch.blocks.add(block);
+        cache.dirtyData.delete(block); // Without a journal, it may just have been a file's.
+      }
       block.batch = batch.number;
       const { number, kind, owner } = block;
       this.io.observer?.({

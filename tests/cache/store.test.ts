@@ -125,3 +125,16 @@ Deno.test("a caller that never lets a timer run still has its changes committed 
   }
   assertEquals([await onDisk(1), store.counters.flushes], [42, 1]);
 });
+
+Deno.test("unwritten data whose block becomes metadata is not written back as data", async () => {
+  const { store, onDisk } = setUp();
+  await store.transact((tx) => tx.writeData(5, Uint8Array.of(1), 0));
+  await store.transact((tx) => {
+    tx.discard({ start: 5, count: 1 });
+    tx.fresh(5, "indirect block").bytes.fill(77);
+  });
+  await store.transact((tx) => tx.writeData(20, new Uint8Array(8 * BLOCK), 0));
+  assertEquals(await onDisk(5), 5);
+  await store.sync();
+  assertEquals(await onDisk(5), 77);
+});
