@@ -67,17 +67,17 @@ export function viewOf(bytes: Uint8Array): DataView {
 
 /** An unsigned byte. */
 export function u8(offset: number): Field<number> {
-  return integer("Uint8", offset);
+  return unsigned(8, offset);
 }
 
 /** An unsigned 16-bit integer. */
 export function u16(offset: number): Field<number> {
-  return integer("Uint16", offset);
+  return unsigned(16, offset);
 }
 
 /** An unsigned 32-bit integer. */
 export function u32(offset: number): Field<number> {
-  return integer("Uint32", offset);
+  return unsigned(32, offset);
 }
 
 /** A signed 32-bit integer. */
@@ -108,6 +108,12 @@ function integer(type: string, offset: number | string, value = "value"): Field<
     get: `this.view.get${type}(this.at + ${offset}, littleEndian)`,
     set: `this.view.set${type}(this.at + ${offset}, ${value}, littleEndian)`,
   };
+}
+
+/** V8's quick compiler inlines only the signed accessors, and the slow one comes late or never. */
+function unsigned(bits: number, offset: number): Field<number> {
+  const { get, set } = integer(`Int${bits}`, offset);
+  return { get: bits === 32 ? `${get} >>> 0` : `${get} & ${2 ** bits - 1}`, set };
 }
 
 function twoWords(highType: string, offset: number): Field<number> {

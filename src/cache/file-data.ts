@@ -14,7 +14,7 @@ const scratch = new Uint8Array(DIRECT_BYTES);
 /** Bytes for the blocks from `start` on. A last block that is short is filled with zeros. */
 export interface DataWrite {
   readonly start: number;
-  readonly bytes: Uint8Array;
+  bytes: Uint8Array;
   readonly owner: number;
 }
 

@@ -123,7 +123,17 @@ export class Transaction {
       }
       throw corrupt(kind, number, `inode ${owner} claims the block for its data`);
     }
-    this.dataWrites.push({ start, bytes, owner });
+    const last = this.dataWrites.at(-1);
+    const continues = last !== undefined && last.bytes.buffer === bytes.buffer &&
+      last.bytes.byteOffset + last.bytes.length === bytes.byteOffset &&
+      last.start + last.bytes.length / this.blockBytes === start;
+    if (continues) {
+      last.bytes = new Uint8Array(
+        bytes.buffer,
+        last.bytes.byteOffset,
+        last.bytes.length + bytes.length,
+      );
+    } else this.dataWrites.push({ start, bytes, owner });
   }
 
   /** A copy of one block of file data, as this transaction has left it. */

@@ -71,6 +71,15 @@ export interface Place {
 /** A new file with nothing left to default. `ctime` is also its time of birth. */
 export type NewInode = NewFile & Required<Attributes> & { ctime: Timestamp };
 
+/** A new regular file, with its name and all that it holds. */
+export interface FileWithData {
+  readonly name: Uint8Array;
+  readonly file: NewInode;
+  readonly size: number;
+  /** Its bytes, filled up with zeros to whole blocks. They are not copied. */
+  readonly data: Uint8Array;
+}
+
 /**
  * A format's record of inodes that have work left: freeing one with no name, or freeing the blocks
  * past another's size. After a crash the work is finished, so it may take many transactions.
@@ -120,6 +129,8 @@ export interface Format {
   isEmpty(directory: Inode): boolean;
   /** Makes an empty file under a name that is free. */
   create(place: Place, file: NewInode): Inode;
+  /** Makes regular files under names that are free and all different, faster than one by one. */
+  createFiles?(directory: Inode, files: FileWithData[]): void;
   /** Gives anything but a directory one more name, which is free. */
   link(place: Place, inode: Inode): void;
   /** Removes a name of `inode`, which is empty if it is a directory. It frees nothing. */

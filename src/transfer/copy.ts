@@ -71,7 +71,7 @@ export async function getTree(
     old?.isDirectory ?? false,
     host.startOfName,
   );
-  return summarise(await transfer(source, await HostSink.at(...target), path, options));
+  return summarise(await transfer(source, new HostSink(...target), path, options));
 }
 
 /** Copies a file, or with `recursive` a directory, within a volume, extended attributes included. */

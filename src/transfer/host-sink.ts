@@ -13,11 +13,24 @@ import type * as NodeFs from "node:fs";
 import { hostError, SfsError } from "../base/errors.ts";
 import type { Timestamp } from "../formats/types.ts";
 import { checkNotInUse, discard, nameBeside, statIfAny } from "./host-file.ts";
-import { childPath, type Entry, type Item, type Sink, type Stream } from "./tree.ts";
+import { writeHostFiles } from "./host-jobs.ts";
+import { HostThreads } from "./host-threads.ts";
+import {
+  type BundleWriter,
+  childPath,
+  type Entry,
+  type Item,
+  markDone,
+  type Parcel,
+  type Sink,
+  type Stream,
+} from "./tree.ts";
 
 const WINDOWS = Deno.build.os === "windows";
 const SET_ID_BITS = 0o6000;
 const OWNER_ALL = 0o700;
+/** Making a file takes about three times as long as reading it from a volume. */
+const MAX_THREADS = 3;
 
 interface HostDirectory {
   readonly path: string;
@@ -33,13 +46,19 @@ export class HostSink implements Sink<HostDirectory> {
   readonly remote = false;
   readonly #uid = Deno.uid();
   readonly #umask = WINDOWS ? 0 : Deno.umask();
+  readonly #threads = new HostThreads(writeHostFiles, MAX_THREADS);
+  readonly bundles: BundleWriter<HostDirectory> | undefined = WINDOWS ? undefined : {
+    readsAhead: 0,
+    writesBehind: 7,
+    write: (parcels, buffer) => this.#addBundle(parcels, buffer),
+    close: () => this.#threads.close(),
+  };
+
+  /** Loaded only when it is needed, which for a tree of plain files is never. */
+  #fs: typeof NodeFs | undefined;
 
   /** A sink whose root goes to this name in this directory. */
-  static async at(directory: string, name: string): Promise<HostSink> {
-    return new HostSink(await import("node:fs"), directory, name);
-  }
-
-  private constructor(private readonly fs: typeof NodeFs, directory: string, name: string) {
+  constructor(directory: string, name: string) {
     this.top = { parent: { path: directory, fresh: false }, name };
   }
 
@@ -70,8 +89,13 @@ export class HostSink implements Sink<HostDirectory> {
   async leave({ path, gid }: HostDirectory, entry: Entry): Promise<void> {
     let descriptor: number | undefined;
     try {
-      if (!WINDOWS) descriptor = this.fs.openSync(path, "r");
-      this.#setTimes(path, entry, descriptor);
+      const { atime, mtime } = entry;
+      if (atime.nanoseconds % 1e6 === 0 && mtime.nanoseconds % 1e6 === 0) {
+        Deno.utimeSync(path, dateOf(atime), dateOf(mtime));
+      } else {
+        if (!WINDOWS) descriptor = this.fs.openSync(path, "r");
+        this.#setTimes(path, entry, descriptor);
+      }
       if (!WINDOWS) Deno.chmodSync(path, this.#setOwner(path, entry, gid));
     } catch (error) {
       throw hostError(error, `cannot set the mode and times of ${path}`);
@@ -99,6 +123,32 @@ export class HostSink implements Sink<HostDirectory> {
 
   link(item: Item<HostDirectory>, first: Item<HostDirectory>): void {
     this.#place(item, (path) => Deno.linkSync(pathOf(first), path));
+  }
+
+  private get fs(): typeof NodeFs {
+    return this.#fs ??= process.getBuiltinModule("node:fs");
+  }
+
+  async #addBundle(parcels: Parcel<Entry, HostDirectory>[], buffer: Uint8Array): Promise<void> {
+    const plain = parcels.filter((parcel) => this.#isPlain(parcel));
+    const done = await this.#threads.run({
+      paths: plain.map(({ parent, name }) => childPath(parent.path, name)),
+      offsets: plain.map(({ offset }) => offset),
+      sizes: plain.map(({ entry }) => entry.size),
+      modes: plain.map(({ entry }) => entry.mode),
+      atimes: plain.map(({ entry }) => microsecondsOf(entry.atime)),
+      mtimes: plain.map(({ entry }) => microsecondsOf(entry.mtime)),
+      buffer,
+    });
+    markDone(plain, done, "made");
+  }
+
+  /** Whether a file needs no care: it replaces nothing, and its owner stays the one that it gets. */
+  #isPlain({ parent, name, entry }: Item<HostDirectory>): boolean {
+    const { uid, gid, mode, atime, mtime } = entry;
+    const keepsOwner = uid === this.#uid ? gid === parent.gid : this.#uid !== 0;
+    return parent.fresh && keepsOwner && (mode & SET_ID_BITS) === 0 && name.isWellFormed() &&
+      isUsual(atime) && isUsual(mtime);
   }
 
   /** Runs `make`, which fails if its path is taken, so that the result ends up under the item's name. */
@@ -246,6 +296,15 @@ function explainMaking(error: unknown, path: string): unknown {
   return error instanceof Error && "code" in error
     ? hostError(error, `cannot write ${path}`)
     : error;
+}
+
+/** From 1970 to 2106, where a float holds seconds to better than half a microsecond. */
+function isUsual({ seconds }: Timestamp): boolean {
+  return seconds >= 0 && seconds < 2 ** 32;
+}
+
+function microsecondsOf({ seconds, nanoseconds }: Timestamp): number {
+  return seconds * 1e6 + Math.floor(nanoseconds / 1000);
 }
 
 function dateOf({ seconds, nanoseconds }: Timestamp): Date {

@@ -19,8 +19,11 @@ import {
 } from "../formats/types.ts";
 import { changedWhileRead } from "./stream.ts";
 import { readFully } from "./host-file.ts";
+import { readHostFiles } from "./host-jobs.ts";
+import { HostThreads } from "./host-threads.ts";
 import {
   appendRange,
+  type BundleReader,
   childPath,
   type Entry,
   MAX_REMEMBERED,
@@ -60,6 +63,7 @@ export class HostSource implements Source<HostEntry> {
   readonly root: HostEntry;
   readonly remote = false;
   readonly sorted = true;
+  readonly bundles: BundleReader<HostEntry> = bundleReader();
   #roomToRemember: number;
 
   constructor(path: string, private readonly options: HostSourceOptions = {}) {
@@ -145,6 +149,27 @@ export class HostSource implements Source<HostEntry> {
   }
 }
 
+/** One thread reads faster than a volume takes the files in. */
+function bundleReader(): BundleReader<HostEntry> {
+  const threads = new HostThreads(readHostFiles, 1);
+  return {
+    async read(parcels, buffer): Promise<void> {
+      const done = await threads.run({
+        paths: parcels.map(({ entry }) => pathOf(entry)),
+        offsets: parcels.map(({ offset }) => offset),
+        sizes: parcels.map(({ entry }) => entry.size),
+        buffer,
+      });
+      parcels.forEach((parcel, i) => {
+        const { offset, entry: { size, sparse } } = parcel;
+        if (!done[i] || sparse && hasHole(buffer.subarray(offset, offset + size))) return;
+        parcel.state = "read";
+      });
+    },
+    close: () => threads.close(),
+  };
+}
+
 function garbled(name: string): Unreadable {
   return { name, error: new SfsError("ENOTSUP", `its name ${NOT_UTF8_ADVICE}`) };
 }
@@ -217,6 +242,13 @@ function readRest(file: Deno.FsFile, start: Uint8Array): Uint8Array {
   const count = readFully(file, start.length, whole.subarray(start.length));
   if (count === SCAN_BYTES) throw changedWhileRead();
   return whole.subarray(0, start.length + count);
+}
+
+function hasHole(bytes: Uint8Array): boolean {
+  for (let at = 0; at < bytes.length; at += HOLE_BYTES) {
+    if (isZero(bytes.subarray(at, at + HOLE_BYTES))) return true;
+  }
+  return false;
 }
 
 /** The stretches of a file that are not blocks of zeros. */

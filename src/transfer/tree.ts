@@ -62,6 +62,8 @@ export interface Source<E extends Entry = Entry> {
   readWhole(file: E, buffer: Uint8Array): Uint8Array | Promise<Uint8Array>;
   /** Opens any regular file. If that takes long, it awaits `breathe` now and then. */
   open(file: E, breathe: () => Promise<void>): Promise<Reader>;
+  /** How to read small files many at a time, where that is possible. */
+  readonly bundles?: BundleReader<E>;
 }
 
 /** The contents of a file that is large or has holes. */
@@ -101,6 +103,46 @@ export interface Sink<Directory> {
   add(item: Item<Directory>, contents?: Uint8Array | Stream): Promise<unknown> | void;
   /** Gives one more name to what `add` made of `first`. */
   link(item: Item<Directory>, first: Item<Directory>): Promise<void> | void;
+  /** How to make small files many at a time, where that is possible. */
+  readonly bundles?: BundleWriter<Directory>;
+}
+
+/** A small file in a bundle (see `conveyor.ts`). Each end moves on the state of those that it does. */
+export interface Parcel<E extends Entry = Entry, Directory = unknown> extends Item<Directory> {
+  readonly entry: E;
+  /** Where its bytes go in the bundle's buffer. */
+  offset: number;
+  /** One that is "aside" only keeps its place in the order. */
+  state: "aside" | "listed" | "read" | "made";
+  /** A failure that trying again would not explain. */
+  failure: { readonly error: unknown } | undefined;
+}
+
+/** One end of a conveyor. */
+interface BundleEnd {
+  /** If set, each file starts on a block of the buffer, and the rest of its last block is spare. */
+  readonly blockBytes?: number;
+  /** Hears that a walk has ended. */
+  close?(): void;
+}
+
+/** A source's end. */
+export interface BundleReader<E extends Entry> extends BundleEnd {
+  /** It passes over a file that has holes. */
+  read(parcels: Parcel<E>[], buffer: Uint8Array): Promise<void>;
+}
+
+/** A sink's end. It sets the pace, so that the order of its calls is the same for every source. */
+export interface BundleWriter<Directory> extends BundleEnd {
+  /** How many bundles are read before their turn, and how many written while the walk goes on. */
+  readonly readsAhead: number;
+  readonly writesBehind: number;
+  write(parcels: Parcel<Entry, Directory>[], buffer: Uint8Array): Promise<void>;
+}
+
+/** Moves on those parcels that `done` says were done. */
+export function markDone(parcels: Parcel[], done: boolean[], state: Parcel["state"]): void {
+  for (let i = 0; i < done.length; i++) if (done[i]) parcels[i].state = state;
 }
 
 /** How far a transfer has come. */

@@ -7,9 +7,19 @@
 
 import { hasCode, SfsError } from "../base/errors.ts";
 import type { Attributes, Stat } from "../formats/types.ts";
+import { type Bulk, bulkOf } from "../volume/bulk.ts";
 import type { Path } from "../volume/types.ts";
 import type { Volume } from "../volume/volume.ts";
-import { childPath, type Entry, type Item, type Sink, type Stream } from "./tree.ts";
+import {
+  type BundleWriter,
+  childPath,
+  type Entry,
+  type Item,
+  markDone,
+  type Parcel,
+  type Sink,
+  type Stream,
+} from "./tree.ts";
 
 const SET_ID_BITS = 0o6000;
 const OWNER_ALL = 0o700;
@@ -33,6 +43,7 @@ export interface VolumeSinkOptions {
 /** Makes trees on a volume. */
 export class VolumeSink implements Sink<VolumeDirectory> {
   readonly remote: boolean;
+  readonly bundles: BundleWriter<VolumeDirectory> | undefined;
 
   /** A sink whose root goes to this name in this directory. */
   static async at(
@@ -53,6 +64,13 @@ export class VolumeSink implements Sink<VolumeDirectory> {
     private readonly options: VolumeSinkOptions,
   ) {
     this.remote = volume.remote;
+    const bulk = bulkOf.get(volume)?.();
+    this.bundles = bulk && {
+      blockBytes: bulk.blockBytes,
+      readsAhead: 3,
+      writesBehind: 0,
+      write: (parcels, buffer) => this.#addBundle(bulk, parcels, buffer),
+    };
   }
 
   async enter(item: Item<VolumeDirectory>): Promise<VolumeDirectory> {
@@ -135,6 +153,27 @@ export class VolumeSink implements Sink<VolumeDirectory> {
       await this.#lookAt(item);
       await this.volume.unlink(placeOf(item));
       await this.volume.link(existing, placeOf(item));
+    }
+  }
+
+  async #addBundle(
+    bulk: Bulk,
+    parcels: Parcel<Entry, VolumeDirectory>[],
+    buffer: Uint8Array,
+  ): Promise<void> {
+    const files = parcels.map(({ parent, name, entry, offset }) => {
+      const attributes = this.#attributesOf(entry);
+      return { directory: parent.held!, name, offset, size: entry.size, attributes };
+    });
+    try {
+      while (files.length > 0) {
+        const done = await bulk.create(files, buffer);
+        markDone(parcels.splice(0, done.length), done, "made");
+        files.splice(0, done.length);
+      }
+    } catch (error) {
+      // These turn the volume read-only. Any other has left no trace, and will show again singly.
+      if (hasCode(error, "EIO", "EUCLEAN")) throw error;
     }
   }
 

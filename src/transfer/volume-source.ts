@@ -7,13 +7,16 @@
 
 import { hasCode, SfsError } from "../base/errors.ts";
 import type { ByteRange, Page, Stat } from "../formats/types.ts";
+import { type Bulk, bulkOf } from "../volume/bulk.ts";
 import type { FileHandle } from "../volume/handle.ts";
 import type { Path, StatEntry } from "../volume/types.ts";
 import type { Volume } from "../volume/volume.ts";
 import {
   appendRange,
+  type BundleReader,
   byName,
   type Entry,
+  markDone,
   type Reader,
   type Source,
   type Unreadable,
@@ -46,6 +49,7 @@ export class VolumeSource implements Source<VolumeEntry> {
   readonly root: VolumeEntry;
   readonly remote: boolean;
   readonly sorted: boolean;
+  readonly bundles: BundleReader<VolumeEntry> | undefined;
   readonly #directoriesSeen = new Set<number>();
 
   /** `stat` is what `lstat` gives for the path. */
@@ -58,6 +62,8 @@ export class VolumeSource implements Source<VolumeEntry> {
     this.root = entryOf(path, "", stat);
     this.remote = volume.remote;
     this.sorted = options.order === "name";
+    const bulk = options.xattrs ? undefined : bulkOf.get(volume)?.();
+    this.bundles = bulk && bundleReader(bulk);
   }
 
   async *list(directory: VolumeEntry): AsyncGenerator<(VolumeEntry | Unreadable)[]> {
@@ -153,6 +159,18 @@ export class VolumeSource implements Source<VolumeEntry> {
     }
     if (xattrs.size > 0) entry.xattrs = xattrs;
   }
+}
+
+function bundleReader(bulk: Bulk): BundleReader<VolumeEntry> {
+  return {
+    blockBytes: bulk.blockBytes,
+    async read(parcels, buffer): Promise<void> {
+      const files = parcels.map(({ entry: { place, name, size, id }, offset }) => (
+        { directory: (place as { at: number }).at, name, inode: Number(id), offset, size }
+      ));
+      markDone(parcels, await bulk.read(files, buffer), "read");
+    },
+  };
 }
 
 function entryOf(place: Path, name: string, stat: Stat): VolumeEntry {

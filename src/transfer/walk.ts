@@ -1,6 +1,6 @@
 /**
- * Copies a source into a sink, depth first. Between two local ends one entry is copied at a time, so
- * the same source always gives the same calls. With a remote end, many small files are in flight.
+ * Copies a source into a sink, depth first. Between two local ends the same source always gives the
+ * same calls, and small files travel in bundles. With a remote end, many small files are in flight.
  *
  * The walk trusts no listing: a sink sees only plain names, and each only once in its directory.
  *
@@ -8,6 +8,7 @@
  */
 
 import { SfsError } from "../base/errors.ts";
+import { Conveyor } from "./conveyor.ts";
 import { Pace } from "./pace.ts";
 import { Problems } from "./problems.ts";
 import { chunksOf } from "./stream.ts";
@@ -15,6 +16,7 @@ import {
   childPath,
   type Entry,
   type Item,
+  type Parcel,
   type Sink,
   type Source,
   type TransferSummary,
@@ -57,6 +59,11 @@ interface Folder<E, Directory> {
   open: number;
 }
 
+/** A file on the conveyor, and the directory that waits for it. */
+interface Shipment<E extends Entry, Directory> extends Parcel<E, Directory> {
+  readonly up: Folder<E, Directory>;
+}
+
 /** The first name of a file that has more to come. */
 interface FirstName<Directory> {
   readonly item: Item<Directory>;
@@ -77,7 +84,10 @@ class Walk<E extends Entry, Directory> {
   readonly #problems: Problems;
   readonly #window: Window;
   readonly #pace: Pace;
+  readonly #conveyor: Conveyor<E, Directory, Shipment<E, Directory>> | undefined;
   readonly #firstNames = new Map<Entry["id"], FirstName<Directory>>();
+  /** The files with several names of which one has been put on the conveyor. */
+  readonly #shipped = new Set<Entry["id"]>();
   /** Directories whose own mode would hide a first name from a link that is still to come. */
   readonly #deferred: Folder<E, Directory>[] = [];
   #files = 0;
@@ -91,24 +101,31 @@ class Walk<E extends Entry, Directory> {
     this.#problems = new Problems(options.strict ?? false);
     this.#window = new Window((source.remote || sink.remote) && !sink.ordered ? REMOTE_WIDTH : 1);
     this.#pace = new Pace(options.signal, () => this.#report());
+    this.#conveyor = source.bundles && sink.bundles && new Conveyor(source.bundles, sink.bundles, {
+      isStopped: () => this.#problems.stopped,
+      receive: (shipments) => this.#receive(shipments),
+    });
   }
 
   async run(): Promise<Outcome> {
     const item = { ...this.sink.top, entry: this.source.root };
     await this.#visit(undefined, item);
+    await this.#conveyor?.close();
     await this.#window.drain();
     for (const folder of this.#deferred) await this.#finish(folder);
     this.#report();
     return { files: this.#files, bytes: this.#bytes, problems: this.#problems };
   }
 
-  /** Starts on an entry, and resolves when the next may start. */
+  /** Starts on an entry. If the next may not start at once, it gives a promise to await. */
   #visit(
     up: Folder<E, Directory> | undefined,
     item: Item<Directory> & { entry: E },
-  ): Promise<void> {
+  ): Promise<void> | undefined {
     const { entry } = item;
     if (entry.type === "directory") return this.#copyDirectory(up, item);
+    if (up !== undefined && this.#conveyor?.takes(entry)) return this.#ship(up, entry);
+    if (this.sink.sizesOnly && entry.links === 1 && !entry.sparse) return this.#measure(item);
     if (this.#window.width === 1) return this.#copyFile(up, item);
     // A stream keeps the link busy by itself.
     if (this.#streams(entry)) return this.#window.drain().then(() => this.#copyFile(up, item));
@@ -150,10 +167,49 @@ class Walk<E extends Entry, Directory> {
         const { name } = entry;
         const error = isUnreadable(entry) ? entry.error : faultOfName(name, names ?? previous);
         previous = name;
-        if (error !== undefined) this.#problems.add(this.#pathOf(folder, entry), error);
-        else await this.#visit(folder, { parent: folder.made, name, entry: entry as E });
+        const visit = error !== undefined
+          ? this.#problems.add(this.#pathOf(folder, entry), error)
+          : this.#visit(folder, { parent: folder.made, name, entry: entry as E });
+        if (visit !== undefined) await visit;
       }
       await this.#pace.breathe();
+    }
+  }
+
+  #measure(item: Item<Directory>): undefined {
+    this.sink.add(item);
+    this.#files++;
+    if (item.entry.type === "file") this.#bytes += item.entry.size;
+  }
+
+  #ship(up: Folder<E, Directory>, entry: E): Promise<void> | undefined {
+    const { name, id, links } = entry;
+    const state = links > 1 && this.#shipped.has(id) ? "aside" : "listed";
+    if (links > 1) this.#shipped.add(id);
+    up.open++;
+    return this.#conveyor!.add({
+      parent: up.made,
+      name,
+      entry,
+      up,
+      offset: 0,
+      state,
+      failure: undefined,
+    });
+  }
+
+  /** Counts the files that the conveyor has made, and copies the others singly. */
+  async #receive(shipments: Shipment<E, Directory>[]): Promise<void> {
+    for (const shipment of shipments) {
+      const { up, entry, state, failure } = shipment;
+      if (failure) this.#problems.add(this.#pathOf(up, entry), failure.error);
+      else if (state === "made") {
+        this.#files++;
+        this.#bytes += entry.size;
+        if (entry.links > 1) this.#noteFirstName(shipment, Promise.resolve());
+      } else if (!this.#problems.stopped) await this.#copyFile(up, shipment);
+      if (up.open > 1) up.open--;
+      else await this.#close(up);
     }
   }
 
@@ -187,7 +243,7 @@ class Walk<E extends Entry, Directory> {
   }
 
   async #copyOrLink(item: Item<Directory> & { entry: E }): Promise<void> {
-    const { id, links } = item.entry;
+    const { id } = item.entry;
     for (let first = this.#firstNames.get(id); first; first = this.#firstNames.get(id)) {
       if (await first.copied.then(() => true, () => false)) {
         await this.sink.link(item, first.item);
@@ -198,8 +254,12 @@ class Walk<E extends Entry, Directory> {
       if (this.#firstNames.get(id) === first) break;
     }
     const copied = this.#copy(item);
-    this.#firstNames.set(id, { item, copied, namesLeft: links - 1 });
+    this.#noteFirstName(item, copied);
     await copied;
+  }
+
+  #noteFirstName(item: Item<Directory>, copied: Promise<void>): void {
+    this.#firstNames.set(item.entry.id, { item, copied, namesLeft: item.entry.links - 1 });
   }
 
   async #copy(item: Item<Directory> & { entry: E }): Promise<void> {

@@ -9,10 +9,12 @@ import * as accounts from "./accounts/calls.ts";
 import { userOf } from "./accounts/table.ts";
 import { checkCount } from "./arguments.ts";
 import { setAttributes } from "./attributes.ts";
+import { bulkOf } from "./bulk.ts";
 import type { Connection } from "./connection.ts";
 import * as contents from "./contents.ts";
 import type { FileHandle } from "./handle.ts";
 import type { VolumeHost } from "./host.ts";
+import { localBulk } from "./local-bulk.ts";
 import { open } from "./local-handle.ts";
 import { type Caller, hold } from "./mount.ts";
 import * as namespace from "./namespace.ts";
@@ -52,6 +54,7 @@ export class LocalVolume extends Volume {
   constructor(readonly host: VolumeHost, connection: Connection) {
     super();
     this.#connection = connection;
+    bulkOf.set(this, () => localBulk(connection));
   }
 
   stat(path: Path, options?: FollowOptions & HoldOptions): Promise<Stat> {

@@ -30,6 +30,11 @@ export class Locks {
     return this.#acquire(number, true);
   }
 
+  /** Whether anyone holds the lock. */
+  isTaken(number: number): boolean {
+    return this.#locks.has(number);
+  }
+
   #acquire(number: number, exclusive: boolean): Disposable | Promise<Disposable> {
     let lock = this.#locks.get(number);
     if (lock === undefined) this.#locks.set(number, lock = { holders: 0, exclusive, waiting: [] });

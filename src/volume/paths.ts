@@ -65,7 +65,7 @@ export function walk(
     const word = text.slice(at, end);
     const special = word === "." || word === ".." ? word : undefined;
     const name = special ? NO_NAME : encodeName(word);
-    const inode = step(caller, directory, name, special);
+    const inode = lookUp(caller, directory, name, special);
     at = skipSlashes(text, end);
     const isLast = at === text.length;
     const trailingSlash = at > end;
@@ -104,11 +104,12 @@ function startOf({ mount, held }: Caller, path: Path): number {
   throw new Refusal("ESTALE", "the inode is not held: it was released, or the disk was formatted");
 }
 
-function step(
+/** One step of a path: the inode under a name in a directory, if the name is there. */
+export function lookUp(
   caller: Caller,
   directory: Inode,
   name: Uint8Array,
-  special: "." | ".." | undefined,
+  special?: "." | "..",
 ): Inode | undefined {
   const { format, format: { info }, holds, tracedNames } = caller.mount;
   if (directory.type !== "directory") throw new Refusal("ENOTDIR");

@@ -19,7 +19,7 @@ import { mutateTars } from "./tar-mutation.ts";
 async function unpack(from, dir, name) {
   using archive = await openArchive(from, { scratchPath: () => dir.join("scratch") });
   const source = await TarSource.read(archive, TIME);
-  (await walk(source, await HostSink.at(dir.path, name), { label: name })).problems.throwIfAny();
+  (await walk(source, new HostSink(dir.path, name), { label: name })).problems.throwIfAny();
   return dir.join(name);
 }
 

@@ -74,7 +74,7 @@ export class ExtentNode extends ExtentHeader {
 
   /** The position in the file at which an entry starts. Both kinds of entry begin with it. */
   key(index: number): number {
-    return this.view.getUint32(this.#offset(index), true);
+    return this.view.getInt32(this.#offset(index), true) >>> 0;
   }
 
   setKey(index: number, logical: number): void {

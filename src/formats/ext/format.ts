@@ -10,6 +10,7 @@ import { copyContents, writeBytes } from "../contents.ts";
 import type { BlockMap, Format, NewInode } from "../format.ts";
 import type { FormatInfo, Usage } from "../types.ts";
 import { blockMapOf, initialiseMap, inlineData } from "./block-map.ts";
+import { createFiles } from "./bulk.ts";
 import type { Ext } from "./context.ts";
 import { typeOf } from "./features.ts";
 import type { ExtInode } from "./inode.ts";
@@ -43,6 +44,7 @@ export class ExtFormat implements Format {
 
   readonly lookup = names.lookup;
   readonly list = names.list;
+  readonly createFiles = createFiles;
   readonly link = names.link;
   readonly unlink = names.unlink;
   readonly rename = names.rename;

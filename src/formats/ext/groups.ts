@@ -210,12 +210,15 @@ export class Groups {
     descriptor.freeInodes -= count;
     const superblock = editSuperblock(tx, this.geometry);
     superblock.s_free_inodes_count = Math.max(0, superblock.s_free_inodes_count - count);
-    if (count < 0 || bit < inodesPerGroup - descriptor.unusedInodes) return;
+    const used = inodesPerGroup - descriptor.unusedInodes;
+    if (count < 0 || bit + count <= used) return;
 
     // The used part of the table grows. A block that joins it holds nothing worth reading.
-    descriptor.unusedInodes = inodesPerGroup - bit - 1;
-    const tableBlock = descriptor.inodeTable + bit * inodeBytes / blockBytes;
-    if (Number.isInteger(tableBlock)) tx.fresh(tableBlock, "inode table");
+    descriptor.unusedInodes = inodesPerGroup - bit - count;
+    const blocksFor = (inodes: number): number => Math.ceil(inodes * inodeBytes / blockBytes);
+    for (let index = blocksFor(Math.max(used, bit)); index < blocksFor(bit + count); index++) {
+      tx.fresh(descriptor.inodeTable + index, "inode table");
+    }
     // A group that has inodes must have a block bitmap too.
     if (descriptor.isUninitialised("block")) this.#bitmap(tx, "block", group);
   }

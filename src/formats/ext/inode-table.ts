@@ -146,6 +146,12 @@ export function allocateInode(near: ExtInode, file: NewInode, group?: number): E
   const home = geometry.groupOfInode(near.number);
   group ??= file.type === "directory" ? groupWithRoom(ext, tx, home) : home;
   const { start: number } = groups.inodes.allocate(tx, group * geometry.inodesPerGroup + 1);
+  return claimInode(ext, tx, number, file);
+}
+
+/** Makes a number that was just allocated into an inode with no links. */
+export function claimInode(ext: Ext, tx: Transaction, number: number, file: NewInode): ExtInode {
+  const { geometry } = ext;
   const inode = inodeSlot(ext, tx, number);
   // Without uninit_bg every slot is meaningful, and one with links must not be overwritten.
   if (number < geometry.firstInode || !geometry.groupChecksums && inode.links > 0) {

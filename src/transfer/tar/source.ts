@@ -11,7 +11,14 @@ import { escapeControls } from "../../base/escape.ts";
 import type { Timestamp } from "../../formats/types.ts";
 import { Pace } from "../pace.ts";
 import { changedWhileRead } from "../stream.ts";
-import { type Entry, MAX_REMEMBERED, type Reader, type Source } from "../tree.ts";
+import {
+  type BundleReader,
+  bytesIn,
+  type Entry,
+  MAX_REMEMBERED,
+  type Reader,
+  type Source,
+} from "../tree.ts";
 import type { Archive } from "./archive.ts";
 import { Cursor, type Member } from "./members.ts";
 
@@ -33,6 +40,16 @@ interface TarEntry extends Entry, Pick<Member, "dataOffset" | "ranges"> {
 export class TarSource implements Source<TarEntry> {
   readonly remote = false;
   readonly sorted = true;
+  readonly bundles: BundleReader<TarEntry> = {
+    read: async (parcels, buffer) => {
+      for (const parcel of parcels) {
+        const { ranges, size } = parcel.entry;
+        if (ranges !== undefined && bytesIn(ranges) < size) continue;
+        this.readWhole(parcel.entry, buffer.subarray(parcel.offset));
+        parcel.state = "read";
+      }
+    },
+  };
   readonly #cursor: Cursor;
   readonly #implied: Member;
   readonly #root: Directory;

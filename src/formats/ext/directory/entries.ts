@@ -135,9 +135,10 @@ export class EntryArea {
   /** Adds an entry in the first gap that is large enough. False if there is none. */
   insert(entry: Entry): boolean {
     const needed = entryBytes(entry.name.length);
+    const { view, bytes: { length: blockBytes } } = this.block;
     for (let at = this.start, next: number; at < this.end; at = next) {
-      next = this.#next(at);
-      const host = this.#entry(at);
+      const host = new DirectoryEntry(view, at);
+      next = at + recordBytes(host, blockBytes);
       const used = host.inode === 0 ? 0 : entryBytes(host.name_len);
       if (next - at - used < needed) continue;
       this.#edit();
@@ -185,9 +186,10 @@ export class EntryArea {
   }
 
   #find(name: Uint8Array): number {
-    const { bytes } = this.block;
-    for (let at = this.start; at < this.end; at = this.#next(at)) {
-      const entry = this.#entry(at);
+    const { view, bytes } = this.block;
+    for (let at = this.start, next: number; at < this.end; at = next) {
+      const entry = new DirectoryEntry(view, at);
+      next = at + recordBytes(entry, bytes.length);
       if (entry.name_len !== name.length) continue;
       // From the end, because the names in one directory so often start alike.
       let i = name.length - 1;
