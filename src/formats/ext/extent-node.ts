@@ -5,6 +5,7 @@
  * @module
  */
 
+import { Buffer } from "node:buffer";
 import { crc32c } from "../../base/crc32c.ts";
 import { corrupt } from "../../base/errors.ts";
 import type { Block, Guard } from "../../cache/block.ts";
@@ -23,6 +24,8 @@ import {
 /** The longest extent. An `ee_len` above this is an unwritten extent of the difference. */
 export const MAX_EXTENT_BLOCKS = 32768;
 export const MAX_EXTENT_DEPTH = 5;
+/** Packing rewrites every child, so a node with more than this is left as its splits made it. */
+const MAX_PACKED_CHILDREN = 32;
 
 /** Where a tree block's checksum is: after the last entry that it has room for. */
 export function extentTailOffset(block: DataView): number {
@@ -41,6 +44,10 @@ class NodeGuard implements Guard {
 
 function seedOf(inode: ExtInode): number | undefined {
   return inode.ext.geometry.checksums ? inode.seed : undefined;
+}
+
+function entriesIn(nodes: ExtentNode[]): number {
+  return nodes.reduce((sum, node) => sum + node.eh_entries, 0);
 }
 
 /** A node, as one transaction sees it. */
@@ -173,16 +180,41 @@ export class ExtentNode extends ExtentHeader {
     return node;
   }
 
+  /** Spreads its children's entries over as few of them as will do, and frees the others. */
+  packChildren(): boolean {
+    if (this.eh_depth === 0 || this.eh_entries > MAX_PACKED_CHILDREN) return false;
+    const children = this.#children();
+    const room = Math.min(...children.map((child) => child.eh_max));
+    // Appending leaves one entry free in each node that it splits, which is not worth packing.
+    const spare = children.reduce(
+      (sum, child) => sum + Math.max(0, room - 1 - child.eh_entries),
+      0,
+    );
+    const total = entriesIn(children);
+    const kept = Math.ceil(total / room);
+    if (spare < room - 1 || kept === 0 || kept >= children.length) return false;
+    const entries = Buffer.concat(children.map((child) => child.#entries));
+    const shareFrom = (index: number): number => Math.floor(total * index / kept);
+    this.edit().eh_entries = 0;
+    for (const [index, child] of children.slice(0, kept).entries()) {
+      child.edit().eh_entries = shareFrom(index + 1) - shareFrom(index);
+      child.#entries.set(
+        entries.subarray(shareFrom(index) * ENTRY_BYTES, shareFrom(index + 1) * ENTRY_BYTES),
+      );
+      this.insertChild(index, child);
+    }
+    for (const child of children.slice(kept)) this.inode.freeMetadata(child.block);
+    return true;
+  }
+
   /** Takes over its children's entries and frees the children, if it has any and the entries fit. */
   absorbChildren(): boolean {
     if (this.eh_depth === 0) return false;
-    const children = Array.from({ length: this.eh_entries }, (_, index) => this.child(index));
-    const total = children.reduce((sum, child) => sum + child.eh_entries, 0);
-    if (total > this.eh_max) return false;
+    const children = this.#children();
+    if (entriesIn(children) > this.eh_max) return false;
     this.edit().eh_entries = 0;
     for (const child of children) {
-      const entries = child.block.bytes.subarray(child.#offset(0), child.#offset(child.eh_entries));
-      this.block.bytes.set(entries, this.#offset(this.eh_entries));
+      this.block.bytes.set(child.#entries, this.#offset(this.eh_entries));
       this.eh_entries += child.eh_entries;
       this.inode.freeMetadata(child.block);
     }
@@ -198,6 +230,14 @@ export class ExtentNode extends ExtentHeader {
 
   damaged(fault: string): Error {
     return corrupt(`extent tree of inode ${this.inode.number}`, this.block.number, fault);
+  }
+
+  get #entries(): Uint8Array {
+    return this.block.bytes.subarray(this.#offset(0), this.#offset(this.eh_entries));
+  }
+
+  #children(): ExtentNode[] {
+    return Array.from({ length: this.eh_entries }, (_, index) => this.child(index));
   }
 
   #offset(index: number): number {

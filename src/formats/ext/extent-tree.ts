@@ -110,6 +110,7 @@ export class ExtentTree implements BlockMap {
       const { node, index } = path[path.length - 1];
       return node.setExtent(index, slice(before, before.logical, endOf(extent)));
     }
+    const splits = path[path.length - 1].node.isFull;
     for (; path[path.length - 1].node.isFull; path = this.#descend(extent.logical)) {
       this.#split(path);
     }
@@ -117,6 +118,7 @@ export class ExtentTree implements BlockMap {
     node.open(index + 1);
     node.setExtent(index + 1, extent);
     if (index < 0) updateKeys(path, path.length - 1);
+    if (splits) this.#tighten(path);
   }
 
   /** Splits the highest of the full nodes above a full leaf. If that is the root, the tree grows. */
@@ -152,6 +154,14 @@ export class ExtentTree implements BlockMap {
     }
     if (path[level].node.eh_entries === 0) initialiseExtentRoot(this.inode);
     else if (path[level].index === 0) updateKeys(path, level);
+    this.#tighten(path.slice(0, level + 1));
+  }
+
+  /** Frees the nodes that can be spared along a path, or e2fsck would offer to rebuild the tree. */
+  #tighten(path: Step[]): void {
+    for (let level = path.length - 1; level >= 0; level--) {
+      if (path[level].node.packChildren()) updateKeys(path, level);
+    }
     // The tree shrinks as it grew, at the root.
     while (path[0].node.absorbChildren());
   }

@@ -234,7 +234,7 @@ testWith(
       return before;
     });
     assertMatch((await debugfs(disk, "extents -n /f")).slice(0, 200), / 0\/ 3 /);
-    // Splitting leaves nodes half full, in Linux too, and e2fsck would offer to pack them.
+    // A tree this wide is left half full, as Linux leaves any, and e2fsck would offer to pack it.
     assertEquals((await e2fsck(disk, ["-fn", "-E", "no_optimize_extents"])).complaints, []);
     await edit(disk, (volume) => volume.truncate("/f", 30_000_001));
     {
@@ -246,6 +246,31 @@ testWith(
       assertEquals((await volume.info()).freeBlocks, freeBlocks);
     });
     await assertE2fsckClean(disk);
+  },
+);
+
+testWith(
+  JUDGES,
+  "an extent tree of up to 32 leaves stays so tight that e2fsck has nothing to optimise",
+  async () => {
+    const disk = await newDisk(16 * MIB, { blockBytes: KIB });
+    const random = new Random(6);
+    const expected = new Uint8Array(20_000 * KIB);
+    for (const keptKib of [20_000, 15_000, 20_000, 19_000, 7000, 20_000, 900]) {
+      await edit(disk, async (volume) => {
+        await using file = await volume.open("/f", { write: true, create: true });
+        for (let i = 0; i < 450; i++) {
+          const [offset, bytes] = [random.below(expected.length - 8), random.bytes(8)];
+          await file.write(offset, bytes);
+          expected.set(bytes, offset);
+        }
+        await file.truncate(keptKib * KIB);
+        expected.fill(0, keptKib * KIB);
+      });
+      await assertE2fsckClean(disk);
+      await using mount = await loopMount(disk);
+      assert(equalBytes(Deno.readFileSync(mount.join("f")), expected.subarray(0, keptKib * KIB)));
+    }
   },
 );
 
