@@ -7,11 +7,13 @@
  */
 
 import { messageOf, SfsError } from "../base/errors.ts";
+import { hold, letGo } from "../base/sharing.ts";
 import type { BlockDevice } from "../device/device.ts";
 import { type BlockImage, overlap, type Run } from "./block.ts";
 import type { BlockEvent, BlockKind } from "./events.ts";
 
 const MAX_MERGED_BYTES = 1024 * 1024;
+const MAX_WRITES_BEHIND = 2;
 
 interface PendingRead extends Run {
   overtaken: boolean;
@@ -27,6 +29,7 @@ export class BlockIo {
   failure: SfsError | undefined;
   readonly #reads = new Set<PendingRead>();
   readonly #writes = new Set<Promise<void>>();
+  readonly #behind: Promise<void>[] = [];
   readonly #unwritten: Run[] = [];
   #spareBuffer: Uint8Array | undefined;
 
@@ -81,6 +84,19 @@ export class BlockIo {
     );
     this.#writes.add(write);
     return write;
+  }
+
+  /**
+   * Writes file data, and resolves when `bytes` is the caller's again. Frozen bytes can be held
+   * instead, so then it waits only for an earlier write, and a stream keeps a distant disk busy.
+   */
+  writeData(start: number, bytes: Uint8Array, owner: number): Promise<void> {
+    const written = this.write(start, bytes, "data", owner);
+    if (!hold(bytes)) return written;
+    const finish = (): void => void letGo(bytes);
+    written.then(finish, finish); // A failure is kept, and the next change or flush reports it.
+    this.#behind.push(written);
+    return this.#behind.length > MAX_WRITES_BEHIND ? this.#behind.shift()! : Promise.resolve();
   }
 
   /**

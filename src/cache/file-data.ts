@@ -37,7 +37,7 @@ export function writeData(cache: BlockCache, write: DataWrite): Promise<void> | 
   }
   if (direct === 0) return undefined;
   for (const block of cache.within({ start, count: direct })) cache.forget(block);
-  return cache.io.write(start, bytes.subarray(0, direct * blockBytes), "data", owner);
+  return cache.io.writeData(start, bytes.subarray(0, direct * blockBytes), owner);
 }
 
 /** Fills `into` from the consecutive blocks at `start`, leaving out the first `skip` bytes. */

@@ -16,8 +16,10 @@ import { type BlockDevice, checkRange, checkWritable, DEFAULT_SECTOR_BYTES } fro
 const REGION_BYTES = 256 * 1024;
 /** The unit in which hosts keep holes. */
 const HOLE_BYTES = 4096;
+/** For a longer write Linux looks for a huge page, which can take longer than the write itself. */
+const MAX_WRITE_BYTES = 1024 * 1024;
 /** After this much writing the host is told to start on it, so that a flush finds little left. */
-const HEAD_START_BYTES = 8 * 1024 * 1024;
+const HEAD_START_BYTES = 16 * 1024 * 1024;
 
 /** How to open an image. */
 export interface FileDeviceOptions {
@@ -197,7 +199,7 @@ export class FileDevice implements BlockDevice {
     try {
       this.#seek(offsetBytes);
       for (let done = 0; done < bytes.length;) {
-        done += this.#file.writeSync(done === 0 ? bytes : bytes.subarray(done));
+        done += this.#file.writeSync(bytes.subarray(done, done + MAX_WRITE_BYTES));
       }
       this.#position = offsetBytes + bytes.length;
     } catch (error) {

@@ -8,6 +8,7 @@ import { SfsError } from "../base/errors.ts";
 import type { AddressLike } from "../net/address.ts";
 import { type Bulk, Client } from "../net/client.ts";
 import type { DialOptions } from "../net/dial.ts";
+import { MAX_DATA_BYTES } from "../net/limits.ts";
 import type { DiskCounters } from "./counters.ts";
 import type { Geometry } from "./geometry.ts";
 import type { OpenDiskOptions } from "./open.ts";
@@ -20,13 +21,14 @@ export const START_ADVICE = `start it with "sfs disk", or name an image`;
 /** How to reach a disk server. */
 export type LinkOptions = DialOptions & Pick<OpenDiskOptions, "token" | "readOnly">;
 
-/** A connection to a disk server. A read or write takes at most 1 MiB. */
+/** A connection to a disk server. */
 export class DiskLink implements Link {
   readonly geometry: Geometry;
   readonly sizeBytes: number;
   readonly sectorBytes: number;
   readonly readOnly: boolean;
   readonly closed: Promise<void>;
+  readonly maxRequestBytes = MAX_DATA_BYTES;
 
   /** Connects. */
   static async connect(address: AddressLike, options: LinkOptions = {}): Promise<DiskLink> {

@@ -13,7 +13,7 @@ import { BufferPool, capacityFor } from "../net/memory.ts";
 import { checkSectors } from "./geometry.ts";
 import { type Change, overlap, Witness } from "./witness.ts";
 
-const PIECE_BYTES = 1024 * 1024;
+const DEFAULT_REQUEST_BYTES = 1024 * 1024;
 /** Writes wait while this much is unflushed. */
 export const MAX_RETAINED_BYTES = 32 * 1024 * 1024;
 /** With this much unflushed, a flush starts unasked, so that a stream of writes need never wait. */
@@ -23,8 +23,10 @@ const MIN_CHARGE_BYTES = 8192;
 const DEFAULT_RECONNECT_MS = 30_000;
 const RETRY_MS = 50;
 
-/** One connection. It takes requests of up to 1 MiB, and keeps the order of those that overlap. */
+/** One connection. It keeps the order of requests that overlap. */
 export interface Link extends BlockDevice {
+  /** The longest read or write; 1 MiB unless set. */
+  readonly maxRequestBytes?: number;
   /** Set before any call fails because the connection ended. */
   readonly lost: SfsError | undefined;
   /** Resolves when the connection has ended and every call has settled. */
@@ -45,7 +47,7 @@ export interface ResumeOptions {
 
 interface Request extends Change {
   readonly action: "read" | "write" | "zero" | "flush";
-  /** The caller's buffer, until a write is sent; then our copy. */
+  /** The caller's buffer, until a write is sent; then ours. */
   bytes?: Uint8Array;
   answered: boolean;
   readonly resolve: () => void;
@@ -58,6 +60,7 @@ export class ResumingDevice implements BlockDevice {
   readonly sectorBytes: number;
   readonly readOnly: boolean;
   readonly #options: ResumeOptions;
+  readonly #pieceBytes: number;
   readonly #witness = new Witness();
   readonly #pool = new BufferPool(MAX_RETAINED_BYTES);
   /** Not sent yet, oldest first. */
@@ -80,6 +83,7 @@ export class ResumingDevice implements BlockDevice {
     this.sectorBytes = link.sectorBytes;
     this.readOnly = link.readOnly;
     this.#options = options;
+    this.#pieceBytes = link.maxRequestBytes ?? DEFAULT_REQUEST_BYTES;
   }
 
   /** Takes the first connection into use, or closes it and throws. */
@@ -131,10 +135,11 @@ export class ResumingDevice implements BlockDevice {
   }
 
   async #submitPieces(action: "read" | "write", offset: number, bytes: Uint8Array): Promise<void> {
-    if (bytes.length <= PIECE_BYTES) return await this.#submit(action, offset, bytes.length, bytes);
+    const pieceBytes = this.#pieceBytes;
+    if (bytes.length <= pieceBytes) return await this.#submit(action, offset, bytes.length, bytes);
     const pieces: Promise<void>[] = [];
-    for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
-      const piece = bytes.subarray(at, at + PIECE_BYTES);
+    for (let at = 0; at < bytes.length; at += pieceBytes) {
+      const piece = bytes.subarray(at, at + pieceBytes);
       pieces.push(this.#submit(action, offset + at, piece.length, piece));
     }
     await Promise.allSettled(pieces); // The buffer is the caller's again only when all are done.
@@ -182,8 +187,7 @@ export class ResumingDevice implements BlockDevice {
   }
 
   #retain(change: Request): Request {
-    const original = change.bytes;
-    if (original) (change.bytes = this.#pool.take(original.length)).set(original);
+    change.bytes &&= this.#pool.keep(change.bytes);
     this.#retainedBytes += charge(change);
     this.#unflushed.add(change);
     return change;

@@ -19,6 +19,8 @@ const MAX_ID = 2 ** 30;
 export interface Bulk {
   /** Sent with the request. */
   readonly data?: Uint8Array;
+  /** Hears when `data` has left, after which it is the caller's again even with no answer yet. */
+  readonly onSent?: () => void;
   /** Takes the reply's data, straight from the socket. */
   readonly into?: Uint8Array;
   /** Set to the length of the reply's data. */
@@ -114,7 +116,7 @@ export class Client<P extends Protocol> implements AsyncDisposable {
       if (this.lost) throw this.lost;
       const { writer } = this.#connection;
       writeFrame(writer, { id, code: call.code, dataBytes: bulk?.data?.length }, call.args, args);
-      if (bulk?.data?.length) writer.lend(bulk.data);
+      if (bulk?.data?.length) writer.lend(bulk.data, bulk.onSent);
       if (this.#pending.size === 0) this.#connection.expect(true);
       this.#pending.set(id, { result: call.result, bulk, resolve, reject });
     });

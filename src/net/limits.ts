@@ -1,7 +1,7 @@
 /** The limits that keep one client from starving the others. @module */
 
 /** The most bulk data in one request or reply. */
-export const MAX_DATA_BYTES = 1024 * 1024;
+export const MAX_DATA_BYTES = 2 * 1024 * 1024;
 /** The most bytes of encoded arguments or results in one request or reply. */
 export const MAX_FIELDS_BYTES = 1024 * 1024;
 

@@ -6,6 +6,7 @@
  */
 
 import { SfsError } from "../base/errors.ts";
+import { freeze, hold, letGo } from "../base/sharing.ts";
 import type { Limits } from "./limits.ts";
 
 const MIN_BUFFER_BYTES = 512;
@@ -38,8 +39,23 @@ export class BufferPool {
     return new Uint8Array(reused ?? new ArrayBuffer(capacity), 0, lengthBytes);
   }
 
-  /** Gives back a buffer from `take`. */
-  give({ buffer }: Uint8Array): void {
+  /** Promises that a buffer from `take` stays as it is from now on, so that others may share it. */
+  freeze(bytes: Uint8Array): void {
+    freeze(bytes, () => this.give(bytes));
+  }
+
+  /** These bytes, to keep until they are given back: shared if they are frozen, or else a copy. */
+  keep(bytes: Uint8Array): Uint8Array {
+    if (hold(bytes)) return bytes;
+    const copy = this.take(bytes.length);
+    copy.set(bytes);
+    return copy;
+  }
+
+  /** Gives back a buffer from `take` or `keep`. */
+  give(bytes: Uint8Array): void {
+    if (letGo(bytes)) return;
+    const { buffer } = bytes;
     const capacity = buffer.byteLength;
     if (capacity === 0) return;
     // When full, sizes that were wanted earlier make way for the one that is wanted now.

@@ -67,7 +67,7 @@ export const greeting: Codec<{ name: string; version: number }> = struct({
 
 /** The bulk data of one request. The buffers are reused as soon as the handler is done. */
 export interface Exchange {
-  /** What the client sent. */
+  /** What the client sent. It must not be changed: lower layers may keep it instead of a copy. */
   readonly data: Uint8Array;
   /**
    * Room for the call's `replyBytes`. It holds old bytes, so the handler fills all of it, or

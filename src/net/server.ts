@@ -12,7 +12,7 @@ import { checkSizes, type FrameHeader, HELLO_ID, NOTICE_ID, readHeader } from ".
 import { STATUS, writeFailure, writeFrame } from "./frames.ts";
 import { DEFAULT_LIMITS } from "./limits.ts";
 import { listen, type ListenOptions, type Server } from "./listener.ts";
-import { Allowance, NO_BYTES, SharedMemory } from "./memory.ts";
+import { Allowance, type BufferPool, NO_BYTES, SharedMemory } from "./memory.ts";
 import { type ArgsOf, type Call, type Exchange, greeting, type Protocol } from "./protocol.ts";
 import type { Session } from "./protocol.ts";
 import { READ_BUFFER_BYTES } from "./reader.ts";
@@ -20,6 +20,8 @@ import { sniff } from "./sniff.ts";
 
 /** Longer fields count against a connection's memory, for their decoded copy lives as long. */
 const MAX_FREE_FIELDS_BYTES = 1024;
+/** Less data than this is quicker to copy than to share. */
+const MIN_SHARED_BYTES = 64 * 1024;
 
 /** What a server does for its clients. */
 export interface ProtocolService<P extends Protocol> {
@@ -74,6 +76,7 @@ function reportable(error: unknown): SfsError {
 class Responder<P extends Protocol> {
   readonly #routes = new Map<number, Route>();
   readonly #memory: Allowance;
+  readonly #pool: BufferPool;
   readonly #maxRunning: number;
   #running = 0;
   #accepting = false;
@@ -81,6 +84,7 @@ class Responder<P extends Protocol> {
 
   constructor(readonly protocol: P, readonly connection: Connection, memory: SharedMemory) {
     this.#memory = new Allowance(memory);
+    this.#pool = memory.pool;
     this.#maxRunning = memory.limits.requestsPerConnection;
   }
 
@@ -163,6 +167,7 @@ class Responder<P extends Protocol> {
       // One buffer for both, so that no request holds memory while it waits for more.
       const room = dataBytes + replyBytes === 0 ? NO_BYTES : await hold(dataBytes + replyBytes);
       const data = dataBytes === 0 ? NO_BYTES : await reader.readInto(room.subarray(0, dataBytes));
+      if (dataBytes >= MIN_SHARED_BYTES && replyBytes === 0) this.#pool.freeze(data);
       const reply = replyBytes === 0 ? NO_BYTES : room.subarray(dataBytes);
       void this.#answer(id, route, args, { data, reply }, held);
     } catch (error) {

@@ -5,8 +5,8 @@ import { MAX_DATA_BYTES } from "../net/limits.ts";
 
 /** The most data in one request or reply. */
 export const PIECE_BYTES = MAX_DATA_BYTES;
-/** Half of what a server holds for one connection, so that its other calls still get through. */
-export const PIECES_IN_FLIGHT = 4;
+/** Less than what a server holds for one connection, so that its other calls still get through. */
+export const PIECES_IN_FLIGHT = 3;
 
 /**
  * Starts the calls that `calls` makes, a few ahead, and gives their results in order. However it

@@ -13,11 +13,13 @@ import { inFlight, PIECE_BYTES, PIECES_IN_FLIGHT } from "./pieces.ts";
 
 const pool = new BufferPool(2 * PIECES_IN_FLIGHT * PIECE_BYTES);
 
-/** Bytes at an offset, in a buffer from the pool. The last piece ends the file, and may be empty. */
+/** Bytes at an offset. The last piece ends the file, and may be empty. */
 interface Piece {
   readonly offset: number;
   readonly bytes: Uint8Array;
   readonly last: boolean;
+  /** Whether they are the source's own, and so must have left before the next piece is asked for. */
+  readonly borrowed?: boolean;
 }
 
 /** The two ways to send one change. */
@@ -40,13 +42,17 @@ export function send(
     let whole: Uint8Array | undefined;
 
     async function* requests(): AsyncGenerator<() => Promise<void>> {
-      for await (const { offset, bytes, last } of pack(contents)) {
+      for await (const { offset, bytes, last, borrowed } of pack(contents)) {
         size = offset + bytes.length;
         if (last && offset === 0) return void (whole = bytes);
         if (!begun) yield () => ways.begin(upload);
         begun = true;
-        yield () =>
-          line.call("upload", { upload, offset }, { data: bytes }).then(() => pool.give(bytes));
+        const { promise: sent, resolve: onSent } = Promise.withResolvers<void>();
+        yield async () => {
+          await line.call("upload", { upload, offset }, { data: bytes, onSent }).finally(onSent);
+          if (!borrowed) pool.give(bytes);
+        };
+        if (borrowed) await sent;
       }
     }
 
@@ -66,7 +72,7 @@ export function send(
   });
 }
 
-/** Copies, because a source may reuse its buffer while a piece is still on its way. */
+/** Copies, except where a chunk has a whole piece in it and is known not to be all that there is. */
 async function* pack(contents: Iterable<Chunk> | AsyncIterable<Chunk>): AsyncGenerator<Piece> {
   let buffer = pool.take(PIECE_BYTES);
   let [offset, filled] = [0, 0];
@@ -84,9 +90,14 @@ async function* pack(contents: Iterable<Chunk> | AsyncIterable<Chunk>): AsyncGen
     for (let at = 0; at < chunk.length;) {
       if (filled === PIECE_BYTES) yield cut();
       const part = chunk.subarray(at, at + PIECE_BYTES - filled);
-      buffer.set(part, filled);
-      filled += part.length;
       at += part.length;
+      if (part.length === PIECE_BYTES && offset > 0) {
+        yield { offset, bytes: part, last: false, borrowed: true };
+        offset += part.length;
+      } else {
+        buffer.set(part, filled);
+        filled += part.length;
+      }
     }
   }
   yield { offset, bytes: buffer.subarray(0, filled), last: true };

@@ -2,10 +2,12 @@
 
 import { SfsError } from "../base/errors.ts";
 import type { ByteRange, Chunk } from "../formats/types.ts";
+import { MAX_DATA_BYTES } from "../net/limits.ts";
 import type { Reader } from "./tree.ts";
 import type { Window } from "./window.ts";
 
-const CHUNK_BYTES = 1024 * 1024;
+/** Just what one request to a file server carries, so that a chunk is sent without a copy. */
+const CHUNK_BYTES = MAX_DATA_BYTES;
 
 interface Read extends ByteRange {
   readonly buffer: Uint8Array;

@@ -27,7 +27,7 @@ import { Window } from "./window.ts";
 /** A file of less than this is read whole. */
 const SMALL_BYTES = 1024 * 1024 + 1;
 const REMOTE_WIDTH = 64;
-const REMOTE_READS_AHEAD = 4;
+const REMOTE_READS_AHEAD = 3;
 /** No deeper path fits in the 4096 bytes that a host allows. */
 const MAX_DEPTH = 2048;
 const OWNER_MAY_SEARCH = 0o100;

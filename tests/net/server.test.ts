@@ -71,8 +71,11 @@ Deno.test("a refusal keeps its code and message, and the connection carries on",
   await using server = startToy();
   await using client = await server.connect();
   await assertFails(client.call("fail", "no room"), "ENOSPC", "no room");
-  await assertFails(client.call("echo", MAX_DATA_BYTES + 1), "EMSGSIZE", "limit of 1048576");
-  await assertFails(client.call("echo", 0, { data: new Uint8Array(2 ** 21) }), "EMSGSIZE");
+  await assertFails(client.call("echo", MAX_DATA_BYTES + 1), "EMSGSIZE", "limit of 2097152");
+  await assertFails(
+    client.call("echo", 0, { data: new Uint8Array(2 * MAX_DATA_BYTES) }),
+    "EMSGSIZE",
+  );
   await assertEchoes(client);
   const later = {
     ...toy,

@@ -4,7 +4,6 @@ import { SfsError } from "../../base/errors.ts";
 import { Session } from "../../commands/session.ts";
 import type { Connection } from "../../net/connection.ts";
 import { bytesOf, type ReplyLog, writeLength, writeMessage } from "../../net/dialect.ts";
-import { MAX_DATA_BYTES } from "../../net/limits.ts";
 import type { Allowance } from "../../net/memory.ts";
 import { type Dialect, type DialectRequest, RequestReader } from "../../net/requests.ts";
 import type { VolumeHost } from "../../volume/host.ts";
@@ -13,6 +12,7 @@ import { type FileDialect, findVerb, type Reply } from "./dialect.ts";
 import { framed } from "./framed.ts";
 import { yesno } from "./yesno.ts";
 
+const MAX_DATA_BYTES = 1024 * 1024;
 const TABLES: Readonly<Record<Dialect, FileDialect>> = { framed, yesno, codes };
 
 /** What a server lends to a dialect's connection. */
