@@ -29,6 +29,8 @@ export class Block {
   /** The last transaction to look at it, and the last to edit it. */
   seenBy = 0;
   editedBy = 0;
+  /** For `block-table.ts`. */
+  nextInChain: Block | undefined = undefined;
   readonly view: DataView;
 
   constructor(readonly bytes: Uint8Array) {

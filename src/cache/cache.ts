@@ -7,6 +7,7 @@
 
 import { Block, type Run } from "./block.ts";
 import type { BlockIo } from "./block-io.ts";
+import { BlockTable } from "./block-table.ts";
 import type { BlockKind } from "./events.ts";
 
 const MIN_CAPACITY_BLOCKS = 16;
@@ -26,12 +27,12 @@ export class BlockCache {
   readonly capacityBlocks: number;
   readonly counters = { hits: 0, misses: 0, evictions: 0 };
   /** File data that the disk does not have yet. */
-  readonly dirtyData = new Set<Block>();
+  dirtyData = new Set<Block>();
   /** The last batch whose metadata is all in its home location. */
   homeBatch = 0;
   /** The transaction that is running, or -1. No block that it has seen is evicted. */
   running = -1;
-  readonly #blocks = new Map<number, Block>();
+  readonly #blocks = new BlockTable();
   readonly #clock: Block[] = [];
   readonly #unused: Block[] = [];
   readonly #fetches = new Map<number, Promise<void>>();
@@ -68,13 +69,13 @@ export class BlockCache {
     const block = this.#unused.pop() ?? this.#makeRoom();
     block.number = number;
     block.referenced = false;
-    this.#blocks.set(number, block);
+    this.#blocks.add(block);
     return block;
   }
 
   /** Forgets a block, changed or not. */
   forget(block: Block): void {
-    this.#blocks.delete(block.number);
+    this.#blocks.remove(block);
     this.dirtyData.delete(block);
     block.number = -1;
     block.batch = 0;
@@ -132,7 +133,8 @@ export class BlockCache {
    */
   writeBackData(isStream = false): Promise<void> {
     const blocks = [...this.dirtyData];
-    this.dirtyData.clear();
+    // A cleared set stays chained to its old tables, which keeps the collector from freeing them young.
+    this.dirtyData = new Set();
     const written = this.io.writeSorted(blocks);
     for (const block of isStream ? blocks : []) if (block.pins === 0) this.forget(block);
     return written;
@@ -140,14 +142,14 @@ export class BlockCache {
 
   #fetch(start: number, limit: number, kind: BlockKind, owner: number): Promise<void> {
     const { blockBytes, blockCount } = this.io;
-    const isWanted = (n: number): boolean => !this.#blocks.has(n) && !this.#fetches.has(n);
+    const isWanted = (n: number): boolean => !this.peek(n) && !this.#fetches.has(n);
     let end = start + 1;
     while (end - start < limit && end < blockCount && isWanted(end)) end++;
     const bytes = new Uint8Array((end - start) * blockBytes);
     const fetch = this.io.read(start, bytes, kind, owner).then((current) => {
       // Backwards, so that the block that was asked for is the last that could be evicted.
       for (let number = end - 1; current && number >= start; number--) {
-        if (this.#blocks.has(number)) continue;
+        if (this.peek(number)) continue;
         const at = (number - start) * blockBytes;
         this.install(number).bytes.set(bytes.subarray(at, at + blockBytes));
       }

@@ -20,6 +20,8 @@ import { InPlaceLog, type Log } from "./log.ts";
 import { MustWait, Transaction, type TransactionContext } from "./transaction.ts";
 
 const DEFAULT_CACHE_BYTES = 32 * 1024 * 1024;
+/** The host caches a local image already, so there a miss costs little. */
+const LOCAL_CACHE_BYTES = 16 * 1024 * 1024;
 const WRITE_BACK_BYTES = 1024 * 1024;
 const MAX_TRANSACTION_BYTES = 16 * 1024 * 1024;
 const MAX_SPARE_BUFFERS = 64;
@@ -76,7 +78,8 @@ export class Store implements TransactionContext {
     options: { cacheBytes?: number; readOnly?: boolean } = {},
   ) {
     this.io = new BlockIo(device, blockBytes);
-    this.cache = new BlockCache(this.io, options.cacheBytes ?? DEFAULT_CACHE_BYTES);
+    const usualBytes = this.io.immediate ? LOCAL_CACHE_BYTES : DEFAULT_CACHE_BYTES;
+    this.cache = new BlockCache(this.io, options.cacheBytes ?? usualBytes);
     this.log = new InPlaceLog(this.io);
     if (options.readOnly || device.readOnly) this.#readOnlyReason = "it was opened read-only";
   }

@@ -158,7 +158,7 @@ export interface Format {
 export interface MountOptions {
   /** Write nothing: a journal is replayed in memory. */
   readOnly?: boolean;
-  /** The size of the block cache. 32 MiB unless set. */
+  /** The size of the block cache. Unless set, 16 MiB for a local image and 32 MiB otherwise. */
   cacheBytes?: number;
   /**
    * For a volume that is thrown away if the work stops early: skip the journal until unmount.

@@ -12,6 +12,9 @@ import type { JournalFile } from "./file.ts";
 import { Records } from "./records.ts";
 import { BLOCK_TYPE, CHECKSUM_TYPE_CRC32C, JOURNAL_FEATURE } from "./structures.ts";
 
+/** Blocks go home this many at a time, because each write needs a copy of its own. */
+const CHECKPOINT_STEP_BYTES = 2 * 1024 * 1024;
+
 /** Sets up an empty journal's superblock for the records that we write on this volume. */
 export function chooseRecords({ superblock }: JournalFile, geometry: Geometry): void {
   if (superblock.h_blocktype !== BLOCK_TYPE.superblockV2) {
@@ -33,6 +36,8 @@ export class Journal implements Log {
   readonly #records: Records;
   /** The latest committed image of each block that is not home yet. */
   readonly #waiting = new Map<number, BlockImage>();
+  /** The buffers of images that have gone home. */
+  readonly #spareImages: Uint8Array[] = [];
   /** Where the next transaction goes, its number, and how much of the ring is in use. */
   #head: number;
   #usedBlocks = 0;
@@ -94,11 +99,16 @@ export class Journal implements Log {
   async #takeHome(newStart: number): Promise<void> {
     const { file, file: { io } } = this;
     if (this.#waiting.size > 0) {
-      await io.writeSorted([...this.#waiting.values()]);
+      const images = [...this.#waiting.values()].sort((a, b) => a.number - b.number);
+      const step = CHECKPOINT_STEP_BYTES / io.blockBytes;
+      for (let at = 0; at < images.length; at += step) {
+        await io.writeSorted(images.slice(at, at + step));
+      }
       await io.flush(); // The log must not be given up before its blocks are safely home.
     }
     await file.setStart(newStart, this.sequence);
     await io.flush(); // Nor may it be overwritten while the journal still says to replay it.
+    for (const { bytes } of this.#waiting.values()) this.#spareImages.push(bytes);
     this.#waiting.clear();
     this.#usedBlocks = 0;
   }
@@ -116,7 +126,8 @@ export class Journal implements Log {
   }
 
   #keep({ number, bytes, kind, owner }: BlockImage): void {
-    const copy = this.#waiting.get(number)?.bytes ?? new Uint8Array(bytes.length);
+    const copy = this.#waiting.get(number)?.bytes ?? this.#spareImages.pop() ??
+      new Uint8Array(bytes.length);
     copy.set(bytes);
     this.#waiting.set(number, { number, bytes: copy, kind, owner });
   }
