@@ -48,28 +48,40 @@ export async function writeHostFiles(files: NewHostFiles): Promise<boolean[]> {
   const isFine = paths.map((_, i) => atimes[i] % 1000 !== 0 || mtimes[i] % 1000 !== 0);
   // Deno's own calls stop at the millisecond, but `node:fs` is slow to load.
   const fs = isFine.includes(true) ? await import("node:fs") : undefined;
-  return paths.map((path, i) => {
+  // The modes that the umask has let through. Asking for it would change it under the other threads.
+  const unmasked = new Set<number>();
+
+  function fill(file: Deno.FsFile, i: number): void {
+    for (let at = offsets[i], end = at + sizes[i]; at < end;) {
+      at += file.writeSync(buffer.subarray(at, end));
+    }
+    if (isFine[i]) setFineTimes(i);
+    else file.utimeSync(new Date(atimes[i] / 1000), new Date(mtimes[i] / 1000));
+    if (unmasked.has(modes[i])) return;
+    if ((file.statSync().mode! & 0o7777) === modes[i]) unmasked.add(modes[i]);
+    else Deno.chmodSync(paths[i], modes[i]);
+  }
+
+  function setFineTimes(i: number): void {
+    const descriptor = fs!.openSync(paths[i], "r");
     try {
-      const options = { createNew: true, mode: modes[i] };
-      Deno.writeFileSync(path, buffer.subarray(offsets[i], offsets[i] + sizes[i]), options);
-      if (!isFine[i]) Deno.utimeSync(path, new Date(atimes[i] / 1000), new Date(mtimes[i] / 1000));
-      else {
-        const descriptor = fs!.openSync(path, "r");
-        try {
-          // Aimed at the middle of the microsecond, so that rounding cannot leave it.
-          fs!.futimesSync(descriptor, (atimes[i] + 0.5) / 1e6, (mtimes[i] + 0.5) / 1e6);
-        } finally {
-          fs!.closeSync(descriptor);
-        }
-      }
+      // Aimed at the middle of the microsecond, so that rounding cannot leave it.
+      fs!.futimesSync(descriptor, (atimes[i] + 0.5) / 1e6, (mtimes[i] + 0.5) / 1e6);
+    } finally {
+      fs!.closeSync(descriptor);
+    }
+  }
+
+  return paths.map((path, i) => {
+    let file: Deno.FsFile | undefined;
+    try {
+      fill(file = Deno.openSync(path, { write: true, createNew: true, mode: modes[i] }), i);
       return true;
-    } catch (error) {
-      try {
-        if (!(error instanceof Deno.errors.AlreadyExists)) Deno.removeSync(path);
-      } catch {
-        // It was never made.
-      }
+    } catch {
+      if (file !== undefined) Deno.removeSync(path);
       return false;
+    } finally {
+      file?.close();
     }
   });
 }

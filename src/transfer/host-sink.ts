@@ -1,6 +1,6 @@
 /**
- * A folder of the host, as a sink. A small file costs four system calls: open, write, set the times
- * and close.
+ * A folder of the host, as a sink. A small file in a bundle costs four system calls: open, write, set
+ * the times and close.
  *
  * Nothing is ever written through a symbolic link. A file is made with `O_EXCL`, or made under a
  * new name and renamed over what is there. A directory is made, or seen to be a real one, and no
@@ -45,7 +45,6 @@ export class HostSink implements Sink<HostDirectory> {
   readonly top: { parent: HostDirectory; name: string };
   readonly remote = false;
   readonly #uid = Deno.uid();
-  readonly #umask = WINDOWS ? 0 : Deno.umask();
   readonly #threads = new HostThreads(writeHostFiles, MAX_THREADS);
   readonly bundles: BundleWriter<HostDirectory> | undefined = WINDOWS ? undefined : {
     readsAhead: 0,
@@ -205,7 +204,7 @@ export class HostSink implements Sink<HostDirectory> {
   #finishFile(path: string, descriptor: number, { entry, parent }: Item<HostDirectory>): void {
     this.#setTimes(path, entry, descriptor);
     const mode = this.#setOwner(path, entry, parent.gid);
-    if (mode !== (entry.mode & 0o777 & ~this.#umask)) this.fs.fchmodSync(descriptor, mode);
+    if (!WINDOWS) this.fs.fchmodSync(descriptor, mode);
   }
 
   #makeSpecial(path: string, { entry, parent }: Item<HostDirectory>): void {

@@ -161,8 +161,6 @@ class Walk<E extends Entry, Directory> {
     let previous = "";
     for await (const entries of this.source.list(folder.entry)) {
       for (const entry of entries) {
-        const pause = this.#pace.breathe();
-        if (pause !== undefined) await pause;
         if (this.#problems.stopped) return;
         const { name } = entry;
         const error = isUnreadable(entry) ? entry.error : faultOfName(name, names ?? previous);
@@ -170,7 +168,10 @@ class Walk<E extends Entry, Directory> {
         const visit = error !== undefined
           ? this.#problems.add(this.#pathOf(folder, entry), error)
           : this.#visit(folder, { parent: folder.made, name, entry: entry as E });
-        if (visit !== undefined) await visit;
+        if (visit === undefined) continue;
+        await visit;
+        const pause = this.#pace.breathe();
+        if (pause !== undefined) await pause;
       }
       await this.#pace.breathe();
     }
