@@ -14,8 +14,8 @@
 /** The bytes that a structure lies over. */
 export interface Struct {
   readonly view: DataView;
-  /** Where the structure starts within {@linkcode Struct.view}. */
-  readonly at: number;
+  /** Where the structure starts within {@linkcode Struct.view}. A scan may move it along. */
+  at: number;
 }
 
 /** One field of a structure: the code that reads it, and that writes `value` to it. */

@@ -135,9 +135,9 @@ export class EntryArea {
   /** Adds an entry in the first gap that is large enough. False if there is none. */
   insert(entry: Entry): boolean {
     const needed = entryBytes(entry.name.length);
-    const { view, bytes: { length: blockBytes } } = this.block;
-    for (let at = this.start, next: number; at < this.end; at = next) {
-      const host = new DirectoryEntry(view, at);
+    const blockBytes = this.block.bytes.length;
+    const host = this.#entry(this.start);
+    for (let at = this.start, next: number; at < this.end; host.at = at = next) {
       next = at + recordBytes(host, blockBytes);
       const used = host.inode === 0 ? 0 : entryBytes(host.name_len);
       if (next - at - used < needed) continue;
@@ -186,9 +186,9 @@ export class EntryArea {
   }
 
   #find(name: Uint8Array): number {
-    const { view, bytes } = this.block;
-    for (let at = this.start, next: number; at < this.end; at = next) {
-      const entry = new DirectoryEntry(view, at);
+    const { bytes } = this.block;
+    const entry = this.#entry(this.start);
+    for (let at = this.start, next: number; at < this.end; entry.at = at = next) {
       next = at + recordBytes(entry, bytes.length);
       if (entry.name_len !== name.length) continue;
       // From the end, because the names in one directory so often start alike.

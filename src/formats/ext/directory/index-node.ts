@@ -82,12 +82,12 @@ export class IndexNode extends IndexCounts {
 
   /** The least hash under an entry. It is odd if the entry before also has names with that hash. */
   hash(index: number): number {
-    return index === 0 ? 0 : this.view.getUint32(this.#offset(index), true);
+    return index === 0 ? 0 : this.view.getInt32(this.#offset(index), true) >>> 0;
   }
 
   /** The position in the directory of the node or leaf under an entry. */
   child(index: number): number {
-    return this.view.getUint32(this.#offset(index) + 4, true) & 0x0fffffff;
+    return this.view.getInt32(this.#offset(index) + 4, true) & 0x0fffffff;
   }
 
   setChild(index: number, logical: number): void {
