@@ -53,9 +53,10 @@ export class BlockTable {
     const old = this.#chains;
     this.#chains = new Array(2 * old.length).fill(undefined);
     for (let block of old) {
-      for (let next; block !== undefined; block = next) {
-        next = block.nextInChain;
+      while (block !== undefined) {
+        const next: Block | undefined = block.nextInChain;
         this.#link(block);
+        block = next;
       }
     }
   }

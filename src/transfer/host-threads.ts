@@ -24,7 +24,7 @@ function serve<Files>(job: Job<Files>): void {
   let last = Promise.resolve();
   port.onmessage = ({ data: [files, unfinished] }: MessageEvent<[Files, Int32Array]>) => {
     last = last.then(async () => {
-      port.postMessage(await job(files));
+      port.postMessage(await job(files).catch(() => undefined));
       Atomics.sub(unfinished, 0, 1);
     });
   };
@@ -42,7 +42,7 @@ class Thread<Files> {
     const program = `(${serve})(${job})`;
     const url = `data:text/javascript,${encodeURIComponent(program)}`;
     this.#worker = new Worker(url, { type: "module" });
-    this.#worker.onmessage = ({ data }) => this.#waiting.shift()?.(data);
+    this.#worker.onmessage = ({ data }) => data ? this.#waiting.shift()?.(data) : this.close();
     this.#worker.onerror = (event) => {
       event.preventDefault();
       this.close();
@@ -71,7 +71,7 @@ export class HostThreads<Files extends HostFiles> {
   readonly #threads: Thread<Files>[] = [];
   #files = 0;
 
-  constructor(private readonly job: Job<Files>, private readonly maxThreads: number) {}
+  constructor(private readonly job: Job<Files>, private maxThreads: number) {}
 
   /** Says which files were done. */
   async run(files: Files): Promise<boolean[]> {
@@ -79,7 +79,11 @@ export class HostThreads<Files extends HostFiles> {
     this.#files += files.paths.length;
     const hasCore = threads.length < Math.min(this.maxThreads, navigator.hardwareConcurrency - 1);
     if (hasCore && this.#files >= FILES_FOR_A_THREAD * (threads.length + 1) ** 3) {
-      threads.push(new Thread(this.job));
+      try {
+        threads.push(new Thread(this.job));
+      } catch {
+        this.maxThreads = 0;
+      }
     }
     const idlest = threads.toSorted((a, b) => a.queued - b.queued).at(0);
     return await (idlest && idlest.queued < MAX_QUEUED ? idlest.run(files) : this.job(files));
@@ -87,6 +91,7 @@ export class HostThreads<Files extends HostFiles> {
 
   /** Ends the threads. More work would start new ones. */
   close(): void {
+    this.#files = 0;
     for (const thread of this.#threads.splice(0)) thread.close();
   }
 }

@@ -9,9 +9,9 @@
 
 import { SfsError } from "../base/errors.ts";
 import { Conveyor } from "./conveyor.ts";
+import { Copier } from "./copier.ts";
 import { Pace } from "./pace.ts";
 import { Problems } from "./problems.ts";
-import { chunksOf } from "./stream.ts";
 import {
   childPath,
   type Entry,
@@ -24,10 +24,7 @@ import {
 } from "./tree.ts";
 import { Window } from "./window.ts";
 
-/** A file of less than this is read whole. */
-const SMALL_BYTES = 1024 * 1024 + 1;
 const REMOTE_WIDTH = 64;
-const REMOTE_READS_AHEAD = 3;
 /** No deeper path fits in the 4096 bytes that a host allows. */
 const MAX_DEPTH = 2048;
 const OWNER_MAY_SEARCH = 0o100;
@@ -64,13 +61,6 @@ interface Shipment<E extends Entry, Directory> extends Parcel<E, Directory> {
   readonly up: Folder<E, Directory>;
 }
 
-/** The first name of a file that has more to come. */
-interface FirstName<Directory> {
-  readonly item: Item<Directory>;
-  readonly copied: Promise<void>;
-  namesLeft: number;
-}
-
 /** Copies everything. It throws nothing: see the outcome's problems. */
 export function walk<E extends Entry, Directory>(
   source: Source<E>,
@@ -84,13 +74,14 @@ class Walk<E extends Entry, Directory> {
   readonly #problems: Problems;
   readonly #window: Window;
   readonly #pace: Pace;
+  readonly #copier: Copier<E, Directory>;
   readonly #conveyor: Conveyor<E, Directory, Shipment<E, Directory>> | undefined;
-  readonly #firstNames = new Map<Entry["id"], FirstName<Directory>>();
   /** The files with several names of which one has been put on the conveyor. */
   readonly #shipped = new Set<Entry["id"]>();
   /** Directories whose own mode would hide a first name from a link that is still to come. */
   readonly #deferred: Folder<E, Directory>[] = [];
   #files = 0;
+  /** Those of the files that the copier never saw. */
   #bytes = 0;
 
   constructor(
@@ -101,6 +92,7 @@ class Walk<E extends Entry, Directory> {
     this.#problems = new Problems(options.strict ?? false);
     this.#window = new Window((source.remote || sink.remote) && !sink.ordered ? REMOTE_WIDTH : 1);
     this.#pace = new Pace(options.signal, () => this.#report());
+    this.#copier = new Copier(source, sink, this.#window, this.#pace);
     this.#conveyor = source.bundles && sink.bundles && new Conveyor(source.bundles, sink.bundles, {
       isStopped: () => this.#problems.stopped,
       receive: (shipments) => this.#receive(shipments),
@@ -114,7 +106,7 @@ class Walk<E extends Entry, Directory> {
     await this.#window.drain();
     for (const folder of this.#deferred) await this.#finish(folder);
     this.#report();
-    return { files: this.#files, bytes: this.#bytes, problems: this.#problems };
+    return { ...this.#done, problems: this.#problems };
   }
 
   /** Starts on an entry. If the next may not start at once, it gives a promise to await. */
@@ -128,7 +120,9 @@ class Walk<E extends Entry, Directory> {
     if (this.sink.sizesOnly && entry.links === 1 && !entry.sparse) return this.#measure(item);
     if (this.#window.width === 1) return this.#copyFile(up, item);
     // A stream keeps the link busy by itself.
-    if (this.#streams(entry)) return this.#window.drain().then(() => this.#copyFile(up, item));
+    if (this.#copier.streams(entry)) {
+      return this.#window.drain().then(() => this.#copyFile(up, item));
+    }
     if (up !== undefined) up.open++;
     return this.#window.add(this.#copyFile(up, item).then(() => this.#close(up)), entry.size);
   }
@@ -145,7 +139,7 @@ class Walk<E extends Entry, Directory> {
       if (depth > MAX_DEPTH) {
         throw new SfsError("ELOOP", `it is over ${MAX_DEPTH} directories deep`);
       }
-      await this.#complete(entry);
+      await this.#copier.complete(entry);
       folder = { up, path, depth, entry, made: await this.sink.enter(item), open: 1 };
       if (up !== undefined) up.open++;
       await this.#copyEntries(folder);
@@ -207,7 +201,7 @@ class Walk<E extends Entry, Directory> {
       else if (state === "made") {
         this.#files++;
         this.#bytes += entry.size;
-        if (entry.links > 1) this.#noteFirstName(shipment, Promise.resolve());
+        if (entry.links > 1) this.#copier.noteFirstName(shipment, Promise.resolve());
       } else if (!this.#problems.stopped) await this.#copyFile(up, shipment);
       if (up.open > 1) up.open--;
       else await this.#close(up);
@@ -218,7 +212,7 @@ class Walk<E extends Entry, Directory> {
   async #close(folder: Folder<E, Directory> | undefined): Promise<void> {
     for (; folder !== undefined && --folder.open === 0; folder = folder.up) {
       // Once one is deferred, so is any that might stand in the way to it.
-      const awaited = this.#firstNames.size > 0 || this.#deferred.length > 0;
+      const awaited = this.#copier.awaitsNames || this.#deferred.length > 0;
       if (awaited && (folder.entry.mode & OWNER_MAY_SEARCH) === 0) this.#deferred.push(folder);
       else await this.#finish(folder);
     }
@@ -236,87 +230,23 @@ class Walk<E extends Entry, Directory> {
     item: Item<Directory> & { entry: E },
   ): Promise<void> {
     try {
-      await (item.entry.links > 1 ? this.#copyOrLink(item) : this.#copy(item));
+      await this.#copier.copy(item);
       this.#files++;
     } catch (error) {
       this.#problems.add(this.#pathOf(up, item.entry), error);
     }
   }
 
-  async #copyOrLink(item: Item<Directory> & { entry: E }): Promise<void> {
-    const { id } = item.entry;
-    for (let first = this.#firstNames.get(id); first; first = this.#firstNames.get(id)) {
-      if (await first.copied.then(() => true, () => false)) {
-        await this.sink.link(item, first.item);
-        if (--first.namesLeft === 0) this.#firstNames.delete(id);
-        return;
-      }
-      // That name was never made, so the first to notice takes its place.
-      if (this.#firstNames.get(id) === first) break;
-    }
-    const copied = this.#copy(item);
-    this.#noteFirstName(item, copied);
-    await copied;
-  }
-
-  #noteFirstName(item: Item<Directory>, copied: Promise<void>): void {
-    this.#firstNames.set(item.entry.id, { item, copied, namesLeft: item.entry.links - 1 });
-  }
-
-  async #copy(item: Item<Directory> & { entry: E }): Promise<void> {
-    const { source, sink } = this;
-    const { entry } = item;
-    const completing = this.#complete(entry);
-    if (completing !== undefined) await completing;
-    if (this.#streams(entry)) return await this.#copyStream(item);
-    if (entry.type !== "file" || sink.sizesOnly) {
-      await sink.add(item);
-      if (entry.type === "file") this.#bytes += entry.size;
-      return;
-    }
-    const buffer = this.#window.borrow(entry.size);
-    const read = source.readWhole(entry, buffer);
-    const bytes = read instanceof Uint8Array ? read : await read;
-    await sink.add(item, bytes);
-    this.#bytes += bytes.length;
-    this.#window.giveBack(buffer);
-  }
-
-  async #copyStream(item: Item<Directory> & { entry: E }): Promise<void> {
-    const { source, sink } = this;
-    await using reader = await source.open(item.entry, async () => await this.#pace.breathe());
-    const { size, ranges } = reader;
-    const chunks = chunksOf(
-      reader,
-      this.#window,
-      source.remote ? REMOTE_READS_AHEAD : 1,
-      (bytes) => {
-        this.#bytes += bytes;
-        return this.#pace.breathe();
-      },
-    );
-    try {
-      await sink.add(item, { size, ranges, chunks });
-    } finally {
-      await chunks.return(undefined);
-    }
-    if (sink.sizesOnly) this.#bytes += size;
-  }
-
-  #complete(entry: E): Promise<void> | undefined {
-    return this.sink.sizesOnly ? undefined : this.source.complete?.(entry);
-  }
-
-  #streams({ type, size, sparse }: Entry): boolean {
-    return type === "file" && (sparse || (size >= SMALL_BYTES && !this.sink.sizesOnly));
-  }
-
   #pathOf(up: Folder<E, Directory> | undefined, { name }: E | Unreadable): string {
     return up === undefined ? this.options.label : childPath(up.path, name);
   }
 
+  get #done(): TransferSummary {
+    return { files: this.#files, bytes: this.#bytes + this.#copier.bytes };
+  }
+
   #report(): void {
-    this.options.onProgress?.({ files: this.#files, bytes: this.#bytes });
+    this.options.onProgress?.(this.#done);
   }
 }
 

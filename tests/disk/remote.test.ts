@@ -15,6 +15,9 @@ import { MAX_RETAINED_BYTES } from "../../src/disk/resuming.ts";
 import { type DiskServerOptions, serveDisk } from "../../src/disk/server.ts";
 import { mkfs } from "../../src/formats/registry.ts";
 import { formatAddress } from "../../src/net/address.ts";
+import { connectVolume } from "../../src/server/connect.ts";
+import { serveFiles } from "../../src/server/server.ts";
+import { VolumeHost } from "../../src/volume/host.ts";
 import { openVolume } from "../../src/volume/open.ts";
 import { connectPeer } from "../net/peer.ts";
 import { assertFails } from "../support/errors.ts";
@@ -243,4 +246,30 @@ Deno.test("the random load repeats with its seed, and catches a flipped bit", as
   assert(await run(1) !== await run(2));
   server.faults.bitFlipRate = 0.2;
   await assertFails(run(1), "EIO", "does not hold what was written");
+});
+
+Deno.test("a file server's own request buffers are still intact when they must be sent again", async () => {
+  await using server = startServer(64 * MIB);
+  await mkfs(server.image, { blank: true });
+  const contents = new Random(1).bytes(30 * MIB);
+  {
+    await using disk = await openDisk(server.address);
+    await using host = await VolumeHost.open(disk);
+    await using files = serveFiles(host, { listen: 0 });
+    await using volume = await connectVolume(files.address);
+    await volume.writeFile(
+      "f",
+      async function* () {
+        for (let at = 0; at < contents.length; at += 2 * MIB) {
+          yield contents.subarray(at, at + 2 * MIB);
+          if (at % (6 * MIB) !== 4 * MIB) continue;
+          await volume.stat("/"); // The pieces before it have now arrived.
+          await server.crash();
+          server.restart();
+        }
+      }(),
+    );
+  }
+  await using volume = await openVolume(server.image);
+  assert(equalBytes(await volume.readFile("f"), contents));
 });

@@ -115,7 +115,7 @@ conforms("an argument of the wrong type is refused, and nothing falls out of ste
 });
 
 conforms("whole files of every size around the protocol's limits come back", async (volume) => {
-  for (const edge of [1, 128 * 1024, MIB, 2 * MIB, 16 * MIB]) {
+  for (const edge of [1, 128 * 1024, MIB, 2 * MIB, 4 * MIB, 16 * MIB]) {
     for (const size of [edge - 1, edge, edge + 1]) {
       const contents = noise.subarray(size % 7, size % 7 + size);
       assertEquals((await volume.writeFile("f", contents)).size, size);
@@ -147,6 +147,22 @@ conforms("a stream may reuse its buffer, and its holes stay holes", async (volum
   assertEquals((await volume.writeFile("empty", [])).size, 0);
   return (await assertFails(() => volume.readFile("void"), "EFBIG")).message;
 });
+
+conforms(
+  "a long stream may overwrite its buffer as soon as it is asked for more",
+  async (volume) => {
+    const buffer = new Uint8Array(2 * MIB);
+    function* source() {
+      for (let at = 0; at < 16 * MIB; at += buffer.length) {
+        buffer.set(noise.subarray(at, at + buffer.length));
+        yield buffer;
+      }
+      buffer.fill(0);
+    }
+    await volume.writeFile("f", source());
+    assertBytes(await volume.readFile("f"), noise.subarray(0, 16 * MIB));
+  },
+);
 
 conforms("a source that fails, or does not fit, leaves the old file and its space", async (v) => {
   await v.writeFile("f", "old");
