@@ -48,8 +48,9 @@ export async function writeHostFiles(files: NewHostFiles): Promise<boolean[]> {
   const isFine = paths.map((_, i) => atimes[i] % 1000 !== 0 || mtimes[i] % 1000 !== 0);
   // Deno's own calls stop at the millisecond, but `node:fs` is slow to load.
   const fs = isFine.includes(true) ? await import("node:fs") : undefined;
-  // The modes that the umask has let through. Asking for it would change it under the other threads.
-  const unmasked = new Set<number>();
+  // The modes that each directory has let through. Asking for the umask would change it under the
+  // other threads, and a default ACL may take its place.
+  const unmasked = new Set<string>();
 
   function fill(file: Deno.FsFile, i: number): void {
     for (let at = offsets[i], end = at + sizes[i]; at < end;) {
@@ -57,8 +58,9 @@ export async function writeHostFiles(files: NewHostFiles): Promise<boolean[]> {
     }
     if (isFine[i]) setFineTimes(i);
     else file.utimeSync(new Date(atimes[i] / 1000), new Date(mtimes[i] / 1000));
-    if (unmasked.has(modes[i])) return;
-    if ((file.statSync().mode! & 0o7777) === modes[i]) unmasked.add(modes[i]);
+    const kind = `${modes[i]} in ${paths[i].slice(0, paths[i].lastIndexOf("/"))}`;
+    if (unmasked.has(kind)) return;
+    if ((file.statSync().mode! & 0o7777) === modes[i]) unmasked.add(kind);
     else Deno.chmodSync(paths[i], modes[i]);
   }
 

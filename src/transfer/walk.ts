@@ -202,10 +202,19 @@ class Walk<E extends Entry, Directory> {
         this.#files++;
         this.#bytes += entry.size;
         if (entry.links > 1) this.#copier.noteFirstName(shipment, Promise.resolve());
-      } else if (!this.#problems.stopped) await this.#copyFile(up, shipment);
+      } else if (!this.#problems.stopped) await this.#copyLate(shipment);
       if (up.open > 1) up.open--;
       else await this.#close(up);
     }
+  }
+
+  async #copyLate(shipment: Shipment<E, Directory>): Promise<void> {
+    try {
+      await this.#pace.breathe();
+    } catch (interruption) {
+      return this.#problems.add("", interruption);
+    }
+    await this.#copyFile(shipment.up, shipment);
   }
 
   /** Counts off one entry of a directory. After the last, it finishes the directory. */

@@ -149,6 +149,26 @@ testWith("unix", "modes and microseconds come out exactly, whatever the umask", 
   assertEquals(listing.replace(/\d{4}$/gm, "").trim().split("\n").sort(), expected.sort());
 });
 
+testWith(
+  "setfacl",
+  "one directory's default ACL says nothing of the modes in the next",
+  async () => {
+    await using dir = await tempDir();
+    await using volume = await emptyVolume();
+    const owner = { uid: Deno.uid()!, gid: Deno.gid()! };
+    for (const [name, others] of [["a", "rwx"], ["b", "---"]]) {
+      await volume.mkdir(`/top/${name}/new`, recursive);
+      await volume.writeFile(`/top/${name}/new/f`, "x", { mode: 0o666, ...owner });
+      Deno.mkdirSync(dir.join("top", name), recursive);
+      await runOk("setfacl", ["-dm", `u::rwx,g::rwx,o::${others}`, dir.join("top", name)]);
+    }
+    await getTree(volume, "/top", dir.path, recursive);
+    for (const name of ["a", "b"]) {
+      assertEquals(Deno.statSync(dir.join("top", name, "new/f")).mode! & 0o777, 0o666);
+    }
+  },
+);
+
 testWith("e2fsck", "a tree that does not fit leaves whole files on a clean volume", async () => {
   await using dir = await dirWithManyFiles();
   const device = new MemoryDevice(6 * 2 ** 20);

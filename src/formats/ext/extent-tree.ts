@@ -59,10 +59,13 @@ export class ExtentTree implements BlockMap {
       const path = this.#descend(from);
       const old = extentAt(path);
       if (old === undefined || endOf(old) <= from) {
+        const splits = path[path.length - 1].node.isFull;
         this.#insert(piece, path);
+        if (splits) this.#tighten(from);
         continue;
       }
-      // Part of an unwritten extent is being written: it becomes up to three.
+      // Part of an unwritten extent is being written: it becomes up to three. The tree stays loose,
+      // because room that was set aside should take writes even when no block is left for a node.
       this.#remove(path);
       for (
         const part of [slice(old, old.logical, from), piece, slice(old, endOf(piece), endOf(old))]
@@ -82,6 +85,7 @@ export class ExtentTree implements BlockMap {
     if (last === undefined || endOf(last) <= from) return undefined;
     if (last.logical >= from) {
       this.#remove(path);
+      if (path.length > 1) this.#tighten(END_OF_FILE);
       return last;
     }
     const { node, index } = path[path.length - 1];
@@ -110,7 +114,6 @@ export class ExtentTree implements BlockMap {
       const { node, index } = path[path.length - 1];
       return node.setExtent(index, slice(before, before.logical, endOf(extent)));
     }
-    const splits = path[path.length - 1].node.isFull;
     for (; path[path.length - 1].node.isFull; path = this.#descend(extent.logical)) {
       this.#split(path);
     }
@@ -118,7 +121,6 @@ export class ExtentTree implements BlockMap {
     node.open(index + 1);
     node.setExtent(index + 1, extent);
     if (index < 0) updateKeys(path, path.length - 1);
-    if (splits) this.#tighten(path);
   }
 
   /** Splits the highest of the full nodes above a full leaf. If that is the root, the tree grows. */
@@ -154,15 +156,16 @@ export class ExtentTree implements BlockMap {
     }
     if (path[level].node.eh_entries === 0) initialiseExtentRoot(this.inode);
     else if (path[level].index === 0) updateKeys(path, level);
-    this.#tighten(path.slice(0, level + 1));
+    // The tree shrinks as it grew, at the root.
+    while (path[0].node.absorbChildren());
   }
 
-  /** Frees the nodes that can be spared along a path, or e2fsck would offer to rebuild the tree. */
-  #tighten(path: Step[]): void {
+  /** Frees the nodes that can be spared around a position, or e2fsck would offer to rebuild them. */
+  #tighten(logical: number): void {
+    const path = this.#descend(logical);
     for (let level = path.length - 1; level >= 0; level--) {
       if (path[level].node.packChildren()) updateKeys(path, level);
     }
-    // The tree shrinks as it grew, at the root.
     while (path[0].node.absorbChildren());
   }
 }
