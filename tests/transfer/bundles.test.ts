@@ -219,6 +219,21 @@ testWith("e2fsck", "after a loss of power in a bundle, each file is whole or abs
   assert(counts.size > 2 && counts.has(contents.length));
 });
 
+Deno.test("files that fall out of a bundle can be interrupted between any two", async () => {
+  await using dir = await tempDir();
+  await using volume = await emptyVolume();
+  await volume.mkdir("/d");
+  for (let i = 0; i < 100; i++) await volume.writeFile(`/d/${i}`, "x");
+  Deno.mkdirSync(dir.join("d")); // A file might replace another there, so each is copied singly.
+  const stop = new AbortController();
+  const readFile = volume.readFile.bind(volume);
+  let reads = 0;
+  volume.readFile = (path) => (++reads === 5 && stop.abort(), readFile(path));
+  const options = { ...recursive, signal: stop.signal };
+  await assertFails(getTree(volume, "/d", dir.path, options), "EINTR");
+  assertEquals([...Deno.readDirSync(dir.join("d"))].length, 5);
+});
+
 Deno.test("a bulk read follows the name, not the inode that it was listed with", async () => {
   await using volume = await emptyVolume();
   const listed = [];

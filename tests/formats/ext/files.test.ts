@@ -274,6 +274,42 @@ testWith(
   },
 );
 
+testWith(
+  ["mke2fs", "debugfs", "e2fsck"],
+  "room that was set aside takes writes on a full volume, while its leaves have space",
+  async () => {
+    await using image = await mke2fs({ size: "4M", blockBytes: KIB });
+    await debugfs(image, ["write /dev/null f", "fallocate f 0 199", `sif f size ${200 * KIB}`], {
+      write: true,
+    });
+    const expected = new Uint8Array(200 * KIB);
+    await edit(image, async (volume) => {
+      await using file = await volume.open("/f", { write: true });
+      await using filler = await volume.open("/filler", { write: true, create: true });
+      let offset = 199 * KIB;
+      const writeTeeth = async (count) => {
+        for (let i = 0; i < count; i++) {
+          await file.write(offset -= 2 * KIB, text("tooth"));
+          expected.set(text("tooth"), offset);
+        }
+      };
+      // These leave three half-full leaves. Packed into two, they would take only ten teeth more.
+      await writeTeeth(64);
+      const fill = async () => {
+        for (let at = 0;; at += KIB) await filler.write(at, text("x"));
+      };
+      await assertFails(fill(), "ENOSPC");
+      assertEquals((await volume.info()).freeBlocks, 0);
+      await writeTeeth(16);
+    });
+    // The price of the spare room is this offer, which is no fault.
+    assertEquals((await e2fsck(image, ["-fn"])).complaints, [
+      "Inode 12 extent tree (at level 1) could be narrower.  Optimize? no",
+    ]);
+    assert(equalBytes(text(await debugfs(image, "cat f")), expected));
+  },
+);
+
 for (const [type, teeth, stride] of [["ext3", 1500, 256], ["ext4", 100_000, 2]] as const) {
   testWith(
     "e2fsck",
