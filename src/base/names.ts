@@ -9,6 +9,7 @@
 import { Buffer, isUtf8 } from "node:buffer";
 
 const ESCAPE_BASE = 0xdc00;
+const SHORT_BYTES = 32;
 const encoder = new TextEncoder();
 const decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 
@@ -38,11 +39,19 @@ function encodeEscaped(name: string): Uint8Array {
 
 /** The string for the bytes of a name or path. */
 export function decodeName(bytes: Uint8Array): string {
+  if (isShortAscii(bytes)) return Reflect.apply(String.fromCharCode, undefined, bytes);
   try {
     return decoder.decode(bytes);
   } catch {
     return decodeEscaping(bytes);
   }
+}
+
+/** Most names are, and a TextDecoder takes longer to start than they take to convert. */
+function isShortAscii(bytes: Uint8Array): boolean {
+  if (bytes.length > SHORT_BYTES) return false;
+  for (let i = 0; i < bytes.length; i++) if (bytes[i] >= 0x80) return false;
+  return true;
 }
 
 function decodeEscaping(bytes: Uint8Array): string {
