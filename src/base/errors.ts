@@ -90,13 +90,24 @@ export function corrupt(structure: string, block: number, fault: string): SfsErr
   );
 }
 
+/** The host's name for an error: empty if it is not known, and none if the host did not raise it. */
+export function hostCodeOf(error: unknown): string | undefined {
+  if (!(error instanceof Error)) return undefined;
+  if ("code" in error && error.code !== undefined) return String(error.code);
+  // For some, such as EFBIG, Deno gives only the number. Every Unix agrees on those up to ERANGE.
+  const number = Number(/\(os error (\d+)\)/.exec(error.message)?.[1]);
+  if (!number) return undefined;
+  if (number > ERRNO.ERANGE || Deno.build.os === "windows") return "";
+  return Object.entries(ERRNO).find(([, known]) => known === number)?.[0] ?? "";
+}
+
 /**
  * Turns an error of the host system into ours: `hostError(error, "cannot read notes.txt")` reads
  * "cannot read notes.txt: no such file or directory".
  */
 export function hostError(error: unknown, action: string): SfsError {
   if (error instanceof SfsError) return error;
-  const hostCode = error instanceof Error && "code" in error ? String(error.code) : "";
+  const hostCode = hostCodeOf(error) ?? "";
   const code = Object.hasOwn(ERRNO, hostCode) ? hostCode as ErrorCode : "EIO";
   // Deno says "No such file (os error 2): open 'x'", and Node "ENOENT: no such file, open 'x'".
   const cause = messageOf(error).replace(/ \(os error \d+\).*/s, "")

@@ -10,7 +10,7 @@
  */
 
 import type * as NodeFs from "node:fs";
-import { hostError, SfsError } from "../base/errors.ts";
+import { hostCodeOf, hostError, SfsError } from "../base/errors.ts";
 import type { Timestamp } from "../formats/types.ts";
 import { checkNotInUse, discard, nameBeside, statIfAny } from "./host-file.ts";
 import { writeHostFiles } from "./host-jobs.ts";
@@ -291,10 +291,8 @@ function notUtf8(what: string): SfsError {
 }
 
 function explainMaking(error: unknown, path: string): unknown {
-  // Anything without a code did not come from the host, but from the source.
-  return error instanceof Error && "code" in error
-    ? hostError(error, `cannot write ${path}`)
-    : error;
+  // What did not come from the host came from the source.
+  return hostCodeOf(error) === undefined ? error : hostError(error, `cannot write ${path}`);
 }
 
 /** From 1970 to 2106, where a float holds seconds to better than half a microsecond. */
