@@ -64,7 +64,7 @@ and TLS.`,
     await using device = await openDisk(disk, {
       ...{ readOnly, partition, dialect: diskDialect, token: tokenOf(settings), notify },
       ...dialOptions(settings),
-      reconnectMs: retry === undefined ? undefined : retry * 1000,
+      retryMs: retry === undefined ? undefined : retry * 1000,
     });
     stopRequested(); // From here on a signal must not kill us with the volume mounted.
     await using host = await VolumeHost.open(device, hostOptions(settings, notify));
@@ -121,7 +121,7 @@ async function serveUdp(
 ): Promise<void> {
   const { serveMfs } = await import("../src/server/mfs/server.ts");
   const shutDown = new Promise<true>((resolve) => host.onShutdown = () => resolve(true));
-  await using mfs = await serveMfs(host, { address, insecure: options.insecure, notify });
+  await using mfs = await serveMfs(host, { listen: address, insecure: options.insecure, notify });
   if (options.listen) {
     const server = serveFiles(host, options);
     announce(mfs.address, "MFS");

@@ -160,7 +160,11 @@ export class Disk implements BlockDevice {
     await this.#submit("flush", 0, 0, model, () => this.#device.flush());
   }
 
-  /** Stops sleeping for good, so that a server can end without waiting out its queue's seeks. */
+  /**
+   * Stops sleeping for good, so that a server can end without waiting out its queue's seeks.
+   *
+   * @internal
+   */
   hurry(): void {
     this.#hurry.abort();
   }

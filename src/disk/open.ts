@@ -15,7 +15,7 @@ export interface OpenDiskOptions extends DialOptions {
   /** The disk server's secret, if it has one. */
   token?: string;
   /** How long a server may stay away before calls fail. 30 s unless set. */
-  reconnectMs?: number;
+  retryMs?: number;
   /** Hears when the server is lost, and what comes of that. */
   notify?: (message: string) => void;
   /** The partition to use. Unless set: the only ext partition, or a disk with no table whole. */

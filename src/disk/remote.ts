@@ -64,9 +64,9 @@ export class RemoteDisk extends ResumingDevice {
     return await new RemoteDisk(tenancy, options).start(link);
   }
 
-  private constructor(tenancy: Tenancy, { reconnectMs, notify }: RemoteDiskOptions) {
+  private constructor(tenancy: Tenancy, { retryMs, notify }: RemoteDiskOptions) {
     const name = `the disk server at ${formatAddress(parseAddress(tenancy.address))}`;
-    super(tenancy.link, { name, reconnectMs, notify, reconnect: () => tenancy.connect() });
+    super(tenancy.link, { name, retryMs, notify, reconnect: () => tenancy.connect() });
     this.geometry = tenancy.link.geometry;
     this.#tenancy = tenancy;
   }

@@ -20,7 +20,7 @@ export const MAX_RETAINED_BYTES = 32 * 1024 * 1024;
 const EARLY_FLUSH_BYTES = MAX_RETAINED_BYTES / 4;
 /** What a change is charged at least, for its bookkeeping. */
 const MIN_CHARGE_BYTES = 8192;
-const DEFAULT_RECONNECT_MS = 30_000;
+const DEFAULT_RETRY_MS = 30_000;
 const RETRY_MS = 50;
 
 /** One connection. It keeps the order of requests that overlap. */
@@ -40,7 +40,7 @@ export interface ResumeOptions {
   /** Connects again. It throws `ESTALE` if it can tell that someone else has changed the disk. */
   reconnect(): Promise<Link>;
   /** How long to keep trying before calls fail. 30 s unless set. */
-  readonly reconnectMs?: number;
+  readonly retryMs?: number;
   /** Hears when the connection is lost, and what comes of that. */
   readonly notify?: (message: string) => void;
 }
@@ -268,8 +268,8 @@ export class ResumingDevice implements BlockDevice {
 
   /** Tries until the time is up. After that, each call gets one more try, and fails quickly. */
   async #resume(): Promise<void> {
-    const { name, notify, reconnectMs = DEFAULT_RECONNECT_MS } = this.#options;
-    const deadlineMs = performance.now() + (this.#gaveUp ? 0 : reconnectMs);
+    const { name, notify, retryMs = DEFAULT_RETRY_MS } = this.#options;
+    const deadlineMs = performance.now() + (this.#gaveUp ? 0 : retryMs);
     let failure: unknown;
     do {
       let link: Link | undefined;
@@ -293,7 +293,7 @@ export class ResumingDevice implements BlockDevice {
     } while (!this.#ended && performance.now() < deadlineMs);
     this.#gaveUp = true;
     this.#resuming = undefined;
-    const message = `gave up on ${name} after ${reconnectMs / 1000} s: ${messageOf(failure)}`;
+    const message = `gave up on ${name} after ${retryMs / 1000} s: ${messageOf(failure)}`;
     this.#failAll(this.#ended ?? new SfsError("ETIMEDOUT", message, { cause: failure }));
   }
 

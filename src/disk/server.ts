@@ -32,7 +32,11 @@ export interface DiskServerOptions extends Partial<ListenOptions> {
    * @internal
    */
   log?: ReplyLog;
-  /** When the image last changed before it was opened. It tells a returning client of meddling. */
+  /**
+   * When the image last changed before it was opened. It tells a returning client of meddling.
+   *
+   * @internal
+   */
   imageChanged?: Date;
 }
 

@@ -171,7 +171,7 @@ Deno.test("a disk that is not as it was left gets no more writes", async (t) => 
 
 Deno.test("a server that stays away gives an error, and what was unflushed is kept", async () => {
   await using server = startServer();
-  await using disk = await RemoteDisk.connect(server.address, { reconnectMs: 100 });
+  await using disk = await RemoteDisk.connect(server.address, { retryMs: 100 });
   await disk.write(0, filled(1));
   await server.crash();
   await assertFails(disk.flush(), "ETIMEDOUT", /gave up on the disk server at .* after 0.1 s/);
@@ -192,7 +192,7 @@ Deno.test("a volume refuses calls while its disk is away, and takes them when it
   await mkfs(server.image);
   const said: string[] = [];
   const notify = (message: string) => said.push(message.replace(server.address, "X"));
-  await using disk = await openDisk(server.address, { reconnectMs: 50, notify });
+  await using disk = await openDisk(server.address, { retryMs: 50, notify });
   await using volume = await openVolume(disk);
   await server.crash();
   await eventually(() => said.length > 0);

@@ -32,8 +32,8 @@ export class NbdDisk extends ResumingDevice {
     const link = await connect(target, { ...claim, resuming: false }, options);
     const reconnect = (): Promise<NbdLink> =>
       connect(target, { ...claim, resuming: true }, options);
-    const { reconnectMs, notify } = options;
-    return await new NbdDisk(link, { name, reconnect, reconnectMs, notify }).start(link);
+    const { retryMs, notify } = options;
+    return await new NbdDisk(link, { name, reconnect, retryMs, notify }).start(link);
   }
 }
 

@@ -36,7 +36,7 @@ const SHUTDOWN_REPLIES = 3;
 /** Where to serve MFS. */
 export interface MfsOptions {
   /** Port 0 picks a free one. */
-  address: AddressLike;
+  listen: AddressLike;
   /** Listen beyond loopback, although MFS has neither a login nor TLS. */
   insecure?: boolean;
   /** Hears of a failure that no client can be told about. */
@@ -57,7 +57,7 @@ interface Client {
  * `onShutdown`. Closing the server leaves the host open.
  */
 export async function serveMfs(host: VolumeHost, options: MfsOptions): Promise<Server> {
-  const wanted = parseAddress(options.address);
+  const wanted = parseAddress(options.listen);
   checkVolume(host);
   if (!isLoopback(wanted) && !options.insecure) {
     throw new SfsError(

@@ -96,7 +96,7 @@ testWith("nbdkit", "a read-only, failing, lost or oldstyle server is a clear err
   );
   const notes: string[] = [];
   const notify = (note: string) => void notes.push(note);
-  await using disk = await NbdDisk.connect(peer.url, { reconnectMs: 50, notify });
+  await using disk = await NbdDisk.connect(peer.url, { retryMs: 50, notify });
   await assertFails(disk.write(0, sector), "EROFS");
   await assertFails(disk.read(1024, sector), "EIO", "could not read at byte 1024");
   await peer.kill();

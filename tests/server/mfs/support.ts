@@ -12,7 +12,7 @@ const ANY_PORT = { hostname: "127.0.0.1", port: 0 };
 
 export async function startMfs(device: MemoryDevice) {
   const host = await VolumeHost.open(device);
-  const server = await serveMfs(host, { address: 0 });
+  const server = await serveMfs(host, { listen: 0 });
   const client = new MfsClient(server.address, { timeoutMs: 500, attempts: 60 });
   async function stop() {
     await client.close();
