@@ -1,6 +1,7 @@
 /** Where a client's lines come from: `-c`, a pipe or a terminal. @module */
 
-import { hostError, SfsError } from "../src/base/errors.ts";
+import { SfsError } from "../src/base/errors.ts";
+import { readUntil } from "../src/commands/host-input.ts";
 import { stopRequested } from "./lifetime.ts";
 import { scriptLines } from "./script.ts";
 import { screen } from "./terminal/screen.ts";
@@ -25,22 +26,8 @@ export function batchLines(
   commands: readonly string[],
   stop?: AbortSignal,
 ): Iterable<string> | AsyncIterable<string> {
-  return commands.length > 0 ? commands : scriptLines(standardInput(stop));
-}
-
-async function* standardInput(stop?: AbortSignal): AsyncGenerator<Uint8Array> {
-  const reader = Deno.stdin.readable.getReader();
-  let interrupt: ((reason: unknown) => void) | undefined;
-  stop?.addEventListener("abort", () => interrupt?.(stop.reason));
-  for (;;) {
-    stop?.throwIfAborted();
-    const { value } = await new Promise<ReadableStreamReadResult<Uint8Array>>((resolve, reject) => {
-      interrupt = reject;
-      reader.read().then(resolve, (error) => reject(hostError(error, "cannot read the script")));
-    });
-    if (value === undefined) return;
-    yield value;
-  }
+  if (commands.length > 0) return commands;
+  return scriptLines(readUntil(Deno.stdin.readable, "the script", stop));
 }
 
 /** Requests for a client that has no command table: every line but blank ones and comments. */

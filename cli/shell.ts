@@ -43,7 +43,8 @@ export async function runShell(volume: Volume, options: ShellOptions): Promise<n
     editor = undefined;
   };
   await logIn(volume, options.user, askSecret).finally(releaseTerminal);
-  const runner = new Runner(volume, { ...options, interaction: { askSecret } });
+  const inputIsData = options.command.length > 0 && !Deno.stdin.isTerminal();
+  const runner = new Runner(volume, { ...options, inputIsData, interaction: { askSecret } });
   const pace = new Pace(stop.signal);
   let number = 0;
   for await (const line of batchLines(options.command, stop.signal)) {

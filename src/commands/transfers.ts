@@ -5,10 +5,12 @@
  * @module
  */
 
+import { hostError } from "../base/errors.ts";
 import { counted, formatSize } from "../base/units.ts";
 import type { TransferSummary, WatchOptions } from "../transfer/tree.ts";
 import { ByteStream, command } from "./command.ts";
 import { cat } from "./contents.ts";
+import { isDescriptor, isStandardInput, readUntil } from "./host-input.ts";
 import { hostPath } from "./host-paths.ts";
 import { flag, optional, path, word } from "./parameters.ts";
 import { misuse } from "./parse.ts";
@@ -35,17 +37,33 @@ export const put = command({
   name: "put",
   knownAs: ["upload", "import"],
   summary: "copy from this machine into the volume",
-  details: AS_CP,
+  details: [...AS_CP, `LOCAL may be "-": standard input, if the commands are given with -c.`],
   takes: { recursive: TREE, local: LOCAL, path: optional(path()) },
   changes: true,
   usesHostFiles: true,
   async run(session, { recursive, local, path }): Promise<TransferSummary> {
+    if (isStandardInput(local) || isDescriptor(local)) {
+      if (path === undefined) throw misuse(this, `${local} needs PATH: the file to write`);
+      if (isStandardInput(local) && !session.options.inputIsData) {
+        throw misuse(this, `for ${local}, pipe the data in and give the commands with -c`);
+      }
+      return await putInput(session, local, session.resolve(path));
+    }
     const { putTree } = await import("../transfer/copy.ts");
     const to = path === undefined ? session.directory : session.resolve(path);
     return await putTree(session.volume, hostPath(local), to, { recursive, ...watching(session) });
   },
   remark: copied,
 });
+
+/** Stores what a pipe gives. Its name is only a link, and a copy of that would lose the data. */
+async function putInput(session: Session, local: string, path: string): Promise<TransferSummary> {
+  using file = isStandardInput(local) ? undefined : await Deno.open(local).catch((error) => {
+    throw hostError(error, `cannot read ${local}`);
+  });
+  const chunks = readUntil((file ?? Deno.stdin).readable, local, session.signal);
+  return { files: 1, bytes: (await session.volume.writeFile(path, chunks)).size };
+}
 
 export const get = command({
   name: "get",

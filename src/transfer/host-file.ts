@@ -2,6 +2,8 @@
 
 import { hostError, SfsError } from "../base/errors.ts";
 
+const MIN_SECTOR_BYTES = 128;
+
 /** Reads at an offset, and gives the count, which is short only at the end of the file. */
 export function readFully(file: Deno.FsFile, offset: number, into: Uint8Array): number {
   try {
@@ -34,14 +36,27 @@ export function statIfAny(path: string, follow = true): Deno.FileInfo | undefine
 
 /** Refuses to replace a file that is locked, as an open image is: its volume would be lost. */
 export function checkNotInUse(path: string, info: Deno.FileInfo | undefined): void {
-  if (!info?.isFile || info.size === 0) return;
+  if (!info?.isFile || info.size === 0 || mayLock(path, { exclusive: true })) return;
+  throw new SfsError("EAGAIN", `${path} is in use, as an open image is: choose another name`);
+}
+
+/** Refuses to read an image that is open for writing: most likely, the one that is being filled. */
+export function checkNotChanging(path: string, { isFile, size }: Deno.FileInfo): void {
+  const mayBeImage = isFile && size > 0 && size % MIN_SECTOR_BYTES === 0;
+  if (!mayBeImage || mayLock(path, { exclusive: false })) return;
+  throw new SfsError(
+    "EAGAIN",
+    "it is locked for writing, as an open image is: close it, or keep it out of the folder",
+  );
+}
+
+function mayLock(path: string, { exclusive }: { exclusive: boolean }): boolean {
   try {
     using file = Deno.openSync(path);
-    if (file.tryLockSync(true)) return;
+    return file.tryLockSync(exclusive);
   } catch {
-    return; // There is no telling, and a file may be replaced without being readable.
+    return true; // There is no telling, and a file may be replaced without being readable.
   }
-  throw new SfsError("EAGAIN", `${path} is in use, as an open image is: choose another name`);
 }
 
 /** Where the last name of a host path starts. */

@@ -56,6 +56,8 @@ export interface HostSourceOptions {
   remember?: boolean;
   /** Files to leave out, as they are when they are met. */
   exclude?: (info: Deno.FileInfo) => boolean;
+  /** Throws for a file that must not be copied, which is then named as a failure. */
+  check?: (path: string, info: Deno.FileInfo) => void;
 }
 
 /** A tree on the host. Symbolic links are never followed. */
@@ -69,9 +71,12 @@ export class HostSource implements Source<HostEntry> {
   constructor(path: string, private readonly options: HostSourceOptions = {}) {
     this.#roomToRemember = options.remember ? MAX_REMEMBERED : 0;
     try {
-      this.root = entryOf(path, "", Deno.lstatSync(path));
+      const info = Deno.lstatSync(path);
+      options.check?.(path, info);
+      this.root = entryOf(path, "", info);
     } catch (error) {
-      throw hostError(error, `cannot read ${path}`);
+      if (!(error instanceof SfsError)) throw hostError(error, `cannot read ${path}`);
+      throw new SfsError(error.code, `cannot read ${path}: ${error.message}`, { cause: error });
     }
   }
 
@@ -140,7 +145,9 @@ export class HostSource implements Source<HostEntry> {
     // Deno lists each byte that is not UTF-8 as U+FFFD, so two such names can also come out alike.
     if (repeated) return garbled(name);
     try {
-      const info = Deno.lstatSync(childPath(within, name));
+      const path = childPath(within, name);
+      const info = Deno.lstatSync(path);
+      this.options.check?.(path, info);
       return this.options.exclude?.(info) ? undefined : entryOf(within, name, info);
     } catch (error) {
       if (error instanceof Deno.errors.NotFound && name.includes("\ufffd")) return garbled(name);
