@@ -2,18 +2,11 @@
 
 import { escapeControls } from "../src/base/escape.ts";
 import { counted } from "../src/base/units.ts";
-import { openDisk } from "../src/disk/open.ts";
 import type { CheckReport, Problem } from "../src/formats/format.ts";
 import { fsck } from "../src/formats/registry.ts";
+import { examinedFlags, openExamined } from "./examined-disk.ts";
 import { print } from "./output.ts";
-import {
-  DEFAULT_IMAGE,
-  dialFlags,
-  dialOptions,
-  tokenFlags,
-  tokenOf,
-  volumeFlags,
-} from "./shared-flags.ts";
+import { DEFAULT_IMAGE } from "./shared-flags.ts";
 import { flag, subcommand } from "./subcommand.ts";
 
 /** e2fsck's exit codes. The first two add up. */
@@ -34,19 +27,12 @@ could not be made, 16 wrong usage.`,
   exitCodes: EXIT,
   flags: {
     repair: flag.toggle("Repair what is wrong; files that lost their names go to /lost+found"),
-    partition: volumeFlags.partition,
     json: flag.toggle("Print the report as JSON, with like faults not summarised"),
-    ...tokenFlags,
-    ...dialFlags,
+    ...examinedFlags,
   },
   async run(values, [spec = DEFAULT_IMAGE]): Promise<number> {
-    const { repair, partition, json } = values;
-    await using device = await openDisk(spec, {
-      readOnly: !repair,
-      partition,
-      token: tokenOf(values),
-      ...dialOptions(values),
-    });
+    const { repair, json } = values;
+    await using device = await openExamined(spec, values, { readOnly: !repair });
     const notes: string[] = [];
     const notify = (note: string): void => json ? void notes.push(note) : printLine(note);
     const report = await fsck(device, { repair, notify });

@@ -4,8 +4,8 @@ import { SfsError } from "../src/base/errors.ts";
 import { escapeControls } from "../src/base/escape.ts";
 import type { Style } from "../src/commands/command.ts";
 import { jsonLine } from "../src/commands/interpreter.ts";
-import { openDisk } from "../src/disk/open.ts";
 import { Inspector } from "../src/inspect/inspector.ts";
+import { examinedFlags, openExamined } from "./examined-disk.ts";
 import { UsageError } from "./flags.ts";
 import { showBlock } from "./inspect/block.ts";
 import { showFile } from "./inspect/file.ts";
@@ -14,14 +14,7 @@ import { mapCellsFor, showMap } from "./inspect/map.ts";
 import { showFaults } from "./inspect/parts.ts";
 import { showFreeSpace, showGroups, showVolume } from "./inspect/volume.ts";
 import { print } from "./output.ts";
-import {
-  DEFAULT_IMAGE,
-  dialFlags,
-  dialOptions,
-  tokenFlags,
-  tokenOf,
-  volumeFlags,
-} from "./shared-flags.ts";
+import { DEFAULT_IMAGE } from "./shared-flags.ts";
 import { flag, subcommand } from "./subcommand.ts";
 import { styleOf } from "./terminal/screen.ts";
 
@@ -51,17 +44,14 @@ up. It writes nothing, and on a damaged volume it says what is damaged and shows
     journal: flag.toggle("Show the transactions that are in the journal"),
     replay: flag.toggle("Show the volume as it will be once its journal is replayed"),
     json: flag.toggle("Print JSON, with the lists that the text cuts short"),
-    partition: volumeFlags.partition,
-    ...tokenFlags,
-    ...dialFlags,
+    ...examinedFlags,
   },
   async run(values, [spec = DEFAULT_IMAGE]): Promise<number> {
-    const { path, inode, block, journal, replay, json, partition } = values;
+    const { path, inode, block, journal, replay, json } = values;
     if ([path, inode, block, journal || undefined].filter((one) => one !== undefined).length > 1) {
       throw new UsageError("give only one of --path, --inode, --block and --journal");
     }
-    const options = { readOnly: true, partition, token: tokenOf(values), ...dialOptions(values) };
-    await using device = await openDisk(spec, options);
+    await using device = await openExamined(spec, values, { readOnly: true });
     const style = styleOf(Deno.stdout);
     try {
       const [report, show] = await look(await Inspector.open(device, { replay }), values, style);

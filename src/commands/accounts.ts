@@ -57,7 +57,7 @@ export const cacc = command({
   },
   remark: ({ created, user: { name, home } }): string =>
     created
-      ? `created ${name}, with the home ${home}; "cacc ${asWord(name)}" logs in`
+      ? `created ${name}, with the home ${home}; the same command now logs in`
       : `logged in as ${name}`,
 });
 

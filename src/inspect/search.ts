@@ -6,6 +6,7 @@
  */
 
 import { SfsError } from "../base/errors.ts";
+import { childPath } from "../transfer/tree.ts";
 import type { Reader, Stretch } from "./reader.ts";
 import type { BlockUse } from "./types.ts";
 
@@ -13,24 +14,24 @@ const MAX_PATH_CHARACTERS = 4096;
 
 /** The inode at a path from the root. A symbolic link is not followed. */
 export async function findInode(reader: Reader, path: string): Promise<number> {
-  const trail = [reader.rootInode];
+  const trail = [{ inode: reader.rootInode, path: "/" }];
   for (const name of path.split("/")) {
     if (name === ".." && trail.length > 1) trail.pop();
     if (["", ".", ".."].includes(name)) continue;
-    const directory = trail.at(-1)!;
+    const { inode: directory, path: within } = trail.at(-1)!;
     const inode = await lookUp(reader, directory, name);
     if (inode === undefined) {
       const { type, faults: [fault] } = await reader.file(directory);
       const cause = type === "directory"
-        ? `directory ${directory} has no "${name}"`
-        : `"${name}" would be in inode ${directory}, which is no directory`;
+        ? `${within} (inode ${directory}) has no "${name}"`
+        : `"${name}" would be in ${within} (inode ${directory}), which is no directory`;
       const note = fault ?? (type === "symlink" ? "symbolic links are not followed" : undefined);
       const code = type === "directory" ? "ENOENT" : "ENOTDIR";
       throw new SfsError(code, `${path}: ${cause}${note ? ` (${note})` : ""}`);
     }
-    trail.push(inode);
+    trail.push({ inode, path: childPath(within, name) });
   }
-  return trail.at(-1)!;
+  return trail.at(-1)!.inode;
 }
 
 async function lookUp(reader: Reader, inode: number, wanted: string): Promise<number | undefined> {

@@ -6,10 +6,13 @@ import { escapeControls } from "../base/escape.ts";
 import { PLAIN } from "../commands/command.ts";
 import { complete, type Completion } from "../commands/complete.ts";
 import { runLine } from "../commands/interpreter.ts";
+import { findCommand } from "../commands/parse.ts";
 import { withoutSecrets } from "../commands/secrets.ts";
 import { Session } from "../commands/session.ts";
+import { COMMANDS } from "../commands/table.ts";
 import { useText } from "../commands/text.ts";
 import { requestText } from "../commands/trace.ts";
+import { wordAt } from "../commands/words.ts";
 import type { VolumeHost } from "../volume/host.ts";
 import type { Trace, TracedBlocks, TracedRequest, TracedRun } from "../volume/trace/types.ts";
 import { hostOf, type Machine } from "./machine.ts";
@@ -115,6 +118,11 @@ export class Console {
 type Captured = Pick<Outcome, "output" | "failure">;
 
 async function capture(session: Session, line: string): Promise<Captured> {
+  const command = findCommand(Object.values(COMMANDS), wordAt(line, 0)?.text ?? "");
+  if (command?.usesHostFiles) {
+    const reason = `the page cannot reach this machine's files: use the terminal, or "sfs client"`;
+    return { output: "", failure: `${command.name}: ${reason}` };
+  }
   const pieces: Uint8Array[] = [];
   let roomBytes = MAX_OUTPUT_BYTES;
   const write = (piece: string | Uint8Array): void => {

@@ -78,7 +78,33 @@ Deno.test("sfs inspect reads an image, a disk server and NBD alike, and changes 
     sfs(["inspect", image.path, "--path", "no\x1bpe"]),
   ]);
   assertEquals([both.code, missing.code], [2, 1]);
-  assertEquals(missing.stderr, `sfs inspect: /no\\x1bpe: directory 2 has no "no\\x1bpe"\n`);
+  assertEquals(missing.stderr, `sfs inspect: /no\\x1bpe: / (inode 2) has no "no\\x1bpe"\n`);
+});
+
+Deno.test("inspect and fsck advise only what they can do about a disk in use", async () => {
+  await using dir = await tempDir();
+  const image = dir.join("disk.img");
+  await using up = await startSfs([
+    "up",
+    image,
+    "--listen",
+    "0",
+    "--disk-listen",
+    "0",
+    "--web",
+    "0",
+  ]);
+  const [, disk] = await up.waitFor(/the disk server is at (\S+)\s/);
+  const advice = "is in use: stop the server or program that has it open";
+  for (const spec of [image, disk]) {
+    for (const tool of ["inspect", "fsck"]) {
+      const { stderr } = await sfs([tool, spec]);
+      assertEquals(stderr, `sfs ${tool}: ${spec} ${advice}, or copy the image and name the copy\n`);
+    }
+    assertEquals((await sfs(["fsck", spec, "--repair"])).stderr, `sfs fsck: ${spec} ${advice}\n`);
+  }
+  Deno.copyFileSync(image, dir.join("copy.img"));
+  assertMatch(await sfsOk(["inspect", dir.join("copy.img")]), /ext4/);
 });
 
 testWith(

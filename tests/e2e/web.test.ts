@@ -21,7 +21,7 @@ Deno.test("on an image, the page outlasts its script, cannot cut the power, and 
   for (
     const line of [`put ${image}`, `get kept ${temp.join("out")}`, `trace get kept ${temp.path}`]
   ) {
-    assertMatch((await up.call("run", { line })).failure, /"(put|get)"/);
+    assertMatch((await up.call("run", { line })).failure, /^(put|get): the page cannot reach/);
   }
   assertMatch((await up.call("run", { line: "f" })).question, /Erase every file/);
 
