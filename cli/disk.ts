@@ -11,9 +11,10 @@ import { SCHEDULERS } from "../src/disk/scheduler.ts";
 import { type DiskServerOptions, serveDisk } from "../src/disk/server.ts";
 import { type Address, parseAddress } from "../src/net/address.ts";
 import { stdioConnection } from "../src/net/connection.ts";
-import { ReplyLog } from "../src/net/dialect.ts";
+import type { ReplyLog } from "../src/net/dialect.ts";
 import { type Dialect, DIALECTS } from "../src/net/requests.ts";
 import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
+import { openLog } from "./log-file.ts";
 import { dropReporter, notifier } from "./output.ts";
 import { DEFAULT_IMAGE, listenFlags, listenOptions, tokenFlags, tokenOf } from "./shared-flags.ts";
 import { flag, type FlagValues, parseInteger, parseNumber, subcommand } from "./subcommand.ts";
@@ -84,7 +85,7 @@ and with no PORT it means --stdio --log disk.log.`,
     const { cylinders, sectors: sectorsPerCylinder } = settings;
     const geometry = { cylinders, sectorsPerCylinder };
     await using disk = new Disk(device, { geometry, delayMicroseconds: delay, rpm, scheduler });
-    using log = settings.log === undefined ? undefined : new ReplyLog(settings.log);
+    using log = await openLog(settings.log);
     stopRequested().then(() => disk.hurry());
 
     if (settings.stdio) await serveStdio(disk, dialect, log);

@@ -5,13 +5,14 @@ import { openDisk } from "../src/disk/open.ts";
 import { DEFAULT_DISK_PORT } from "../src/disk/protocol.ts";
 import { type Address, isAddress, parseAddress } from "../src/net/address.ts";
 import { stdioConnection } from "../src/net/connection.ts";
-import { ReplyLog } from "../src/net/dialect.ts";
+import type { ReplyLog } from "../src/net/dialect.ts";
 import { type Dialect, DIALECTS } from "../src/net/requests.ts";
 import { DEFAULT_FILE_PORT } from "../src/server/protocol.ts";
 import { type FileServerOptions, serveFiles, stopBelow } from "../src/server/server.ts";
 import { mountOf, VolumeHost } from "../src/volume/host.ts";
 import { hostFlags, hostOptions, warnIfOpen } from "./hosting.ts";
 import { announce, serveUntilStopped, stopRequested } from "./lifetime.ts";
+import { openLog } from "./log-file.ts";
 import { dropReporter, notifier } from "./output.ts";
 import { dialFlags, dialOptions, listenFlags, listenOptions } from "./shared-flags.ts";
 import { tokenFlags, tokenOf } from "./shared-flags.ts";
@@ -68,7 +69,7 @@ and TLS.`,
     });
     stopRequested(); // From here on a signal must not kill us with the volume mounted.
     await using host = await VolumeHost.open(device, hostOptions(settings, notify));
-    using log = settings.log === undefined ? undefined : new ReplyLog(settings.log);
+    using log = await openLog(settings.log);
     describe(host, settings);
 
     if (settings.stdio) return await serveStdio(host, dialect, log);

@@ -50,7 +50,10 @@ const KINDS: readonly Kind[] = [
 ];
 
 /** The error for a device that no driver recognises: `ENOMEDIUM` if blank, else `EMEDIUMTYPE`. */
-export async function notAVolume(device: BlockDevice): Promise<SfsError> {
+export async function notAVolume(
+  device: BlockDevice,
+  ifItHeldOne = `try "sfs fsck DISK --repair"`,
+): Promise<SfsError> {
   const head = await readBytes(device, 0, HEAD_BYTES);
   // Without its flag, the advice for one partition would erase them all.
   const number = (device as Partial<PartitionDevice>).partition?.number;
@@ -66,7 +69,7 @@ export async function notAVolume(device: BlockDevice): Promise<SfsError> {
   return new SfsError(
     "EMEDIUMTYPE",
     name === undefined
-      ? `${subject} holds no volume that sfs knows: if it held one, try "sfs fsck DISK --repair"; ` +
+      ? `${subject} holds no volume that sfs knows: if it held one, ${ifItHeldOne}; ` +
         `"${mkfs} --force" erases it and makes a new one`
       : `${subject} holds ${name}, not a volume that sfs can open; ${advice}`,
   );
@@ -76,6 +79,11 @@ export async function notAVolume(device: BlockDevice): Promise<SfsError> {
 export async function identify(device: BlockDevice, offsetBytes: number): Promise<string> {
   const head = await readBytes(device, offsetBytes, HEAD_BYTES);
   return isZero(head) ? "blank" : kindOf(head)?.[0] ?? "unknown contents";
+}
+
+/** Whether the device starts with one of the kinds above. */
+export async function isKnownKind(device: BlockDevice): Promise<boolean> {
+  return kindOf(await readBytes(device, 0, HEAD_BYTES)) !== undefined;
 }
 
 function kindOf(head: Uint8Array): Kind | undefined {
