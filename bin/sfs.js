@@ -5,6 +5,7 @@
  */
 
 import { spawn } from "node:child_process";
+import { fstatSync, lstatSync } from "node:fs";
 import { createRequire } from "node:module";
 import { constants } from "node:os";
 import process from "node:process";
@@ -18,6 +19,31 @@ function fail(error) {
   process.exit(1);
 }
 
+/** Whether a descriptor is open, and is not one of Node's pipes, of which it holds both ends. */
+function isCallers(descriptor) {
+  const look = (number) => {
+    try {
+      return { pipe: fstatSync(number).ino, end: lstatSync(`/dev/fd/${number}`).mode };
+    } catch {
+      return undefined;
+    }
+  };
+  const own = look(descriptor);
+  if (own === undefined || !fstatSync(descriptor).isFIFO()) return own !== undefined;
+  return !Array.from({ length: 32 }, (_, i) => look(3 + i))
+    .some((other) => other?.pipe === own.pipe && other.end !== own.end);
+}
+
+/** Node keeps low descriptors from its children, so those that the arguments name are passed on. */
+function descriptorsFor(args) {
+  const stdio = ["inherit", "inherit", "inherit"];
+  for (const [, digits] of args.join(" ").matchAll(/\/(?:dev|proc\/self)\/fd\/(\d+)/g)) {
+    const descriptor = Number(digits);
+    if (descriptor > 2 && isCallers(descriptor)) stdio[descriptor] = descriptor;
+  }
+  return Array.from(stdio, (way) => way ?? "ignore");
+}
+
 function launch() {
   const deno = require("deno/install_api.cjs").runInstall();
   const permissions = Object.keys(require("../deno.json").permissions.sfs);
@@ -28,7 +54,7 @@ function launch() {
 
   const child = spawn(deno, [...flags, "--preload", beside("follow-parent.js"), ...program], {
     env,
-    stdio: "inherit",
+    stdio: descriptorsFor(process.argv.slice(2)),
   });
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) {
     process.on(signal, () => child.kill(signal));

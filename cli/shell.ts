@@ -43,8 +43,9 @@ export async function runShell(volume: Volume, options: ShellOptions): Promise<n
     editor = undefined;
   };
   await logIn(volume, options.user, askSecret).finally(releaseTerminal);
-  const inputIsData = options.command.length > 0 && !Deno.stdin.isTerminal();
-  const runner = new Runner(volume, { ...options, inputIsData, interaction: { askSecret } });
+  let inputsLeft = options.command.length > 0 && !Deno.stdin.isTerminal() ? 1 : 0;
+  const takeInput = (): boolean => inputsLeft-- > 0;
+  const runner = new Runner(volume, { ...options, takeInput, interaction: { askSecret } });
   const pace = new Pace(stop.signal);
   let number = 0;
   for await (const line of batchLines(options.command, stop.signal)) {
@@ -96,7 +97,9 @@ export async function logIn(
   const password = Deno.env.get("SFS_PASSWORD") ??
     await askSecret?.(`Password for ${asWord(user)}: `);
   if (password === undefined) {
-    throw new UsageError("--user needs a password: set SFS_PASSWORD, or run at a terminal");
+    throw new UsageError(
+      "--user needs a password: set SFS_PASSWORD, or run at a terminal with no pipe",
+    );
   }
   await volume.login(user, password);
 }

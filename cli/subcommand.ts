@@ -16,6 +16,7 @@
  */
 
 import { parseArgs } from "node:util";
+import { checkInherited } from "../src/base/descriptors.ts";
 import { messageOf } from "../src/base/errors.ts";
 import { didYouMean } from "../src/base/suggest.ts";
 import { type Flag, flag, type Flags, type FlagValues, UsageError } from "./flags.ts";
@@ -66,6 +67,7 @@ export function subcommand<F extends Flags>(declaration: Declaration<F>): Subcom
         print(helpText(name, { ...declaration, flags }));
         return 0;
       }
+      for (const token of tokens) if ("value" in token) checkInherited(token.value ?? "");
       const { help: _, ...values } = readFlags(flags, tokens);
       const args = tokens.flatMap((token) => token.kind === "positional" ? [token.value] : []);
       if (args.length > declaration.maxArguments) {

@@ -2,16 +2,6 @@
 
 import { hostError } from "../base/errors.ts";
 
-/** Whether a name on the host stands for standard input. */
-export function isStandardInput(name: string): boolean {
-  return /^(-|\/dev\/stdin|\/(dev|proc\/self)\/fd\/0)$/.test(name);
-}
-
-/** Whether a name stands for an open descriptor, as an outer shell's `<(COMMAND)` does. */
-export function isDescriptor(name: string): boolean {
-  return /^\/(dev|proc\/self)\/fd\/\d+$/.test(name);
-}
-
 /** A stream's bytes, until it ends or `stop` fires. `label` is what to call it in an error. */
 export async function* readUntil(
   stream: ReadableStream<Uint8Array>,

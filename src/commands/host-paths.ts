@@ -1,9 +1,11 @@
 /** Paths on the machine that runs `put` and `get`. @module */
 
+import { checkInherited } from "../base/descriptors.ts";
 import { hostError } from "../base/errors.ts";
 
 /** The path with a leading "~" as the user's home, which no outer shell was there to expand. */
 export function hostPath(typed: string): string {
+  checkInherited(typed);
   if (!/^~($|\/)/.test(typed)) return typed;
   return (Deno.env.get("HOME") ?? Deno.env.get("USERPROFILE") ?? "~") + typed.slice(1);
 }

@@ -34,8 +34,8 @@ export interface Interaction {
 export interface SessionOptions {
   /** Offer `put` and `get`, which touch this machine's files. Never for a remote user. */
   hostFiles?: boolean;
-  /** Whether standard input is free to be data, for `put -`: it is no script and no terminal. */
-  inputIsData?: boolean;
+  /** Claims standard input for `put -`. False if it is a script or a terminal, or was claimed. */
+  takeInput?(): boolean;
   /** Refuse every command that would change the volume, even if the volume would take it. */
   readOnly?: boolean;
   interaction?: Interaction;

@@ -5,12 +5,13 @@
  * @module
  */
 
+import { descriptorOf } from "../base/descriptors.ts";
 import { hostError } from "../base/errors.ts";
 import { counted, formatSize } from "../base/units.ts";
 import type { TransferSummary, WatchOptions } from "../transfer/tree.ts";
 import { ByteStream, command } from "./command.ts";
 import { cat } from "./contents.ts";
-import { isDescriptor, isStandardInput, readUntil } from "./host-input.ts";
+import { readUntil } from "./host-input.ts";
 import { hostPath } from "./host-paths.ts";
 import { flag, optional, path, word } from "./parameters.ts";
 import { misuse } from "./parse.ts";
@@ -42,11 +43,8 @@ export const put = command({
   changes: true,
   usesHostFiles: true,
   async run(session, { recursive, local, path }): Promise<TransferSummary> {
-    if (isStandardInput(local) || isDescriptor(local)) {
+    if (local === "-" || descriptorOf(local) !== undefined) {
       if (path === undefined) throw misuse(this, `${local} needs PATH: the file to write`);
-      if (isStandardInput(local) && !session.options.inputIsData) {
-        throw misuse(this, `for ${local}, pipe the data in and give the commands with -c`);
-      }
       return await putInput(session, local, session.resolve(path));
     }
     const { putTree } = await import("../transfer/copy.ts");
@@ -58,7 +56,14 @@ export const put = command({
 
 /** Stores what a pipe gives. Its name is only a link, and a copy of that would lose the data. */
 async function putInput(session: Session, local: string, path: string): Promise<TransferSummary> {
-  using file = isStandardInput(local) ? undefined : await Deno.open(local).catch((error) => {
+  const isStandard = local === "-" || descriptorOf(local) === 0;
+  if (isStandard && !session.options.takeInput?.()) {
+    throw misuse(
+      put,
+      `${local} can be read once, when it is piped in and the commands come with -c`,
+    );
+  }
+  using file = isStandard ? undefined : await Deno.open(hostPath(local)).catch((error) => {
     throw hostError(error, `cannot read ${local}`);
   });
   const chunks = readUntil((file ?? Deno.stdin).readable, local, session.signal);

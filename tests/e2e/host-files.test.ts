@@ -1,4 +1,5 @@
 import { assert, assertEquals, assertStringIncludes } from "@std/assert";
+import { equalBytes } from "../../src/base/bytes.ts";
 import { Random } from "../../src/base/random.ts";
 import {
   assertE2fsckClean,
@@ -100,8 +101,12 @@ testWith(NEEDS, "put - takes neither a script's lines nor half of its input", as
   await sfsOk(["client", image.path, ...commands("mk f", "w f 3 old")]);
   const scripted = await sfs(["client", image.path], { stdin: "put - f\nls\n" });
   assertEquals(scripted.code, 2);
-  assertStringIncludes(scripted.stderr, "give the commands with -c");
+  assertStringIncludes(scripted.stderr, "the commands come with -c");
   assertStringIncludes((await sfs(["client", image.path, "-c", "put -"])).stderr, "needs PATH");
+  const twice = await sfs(["client", image.path, ...commands("put - g", "put - f")], {
+    stdin: "new",
+  });
+  assertStringIncludes(twice.stderr, "can be read once");
 
   const [program, args] = sfsCommand(["client", image.path, "-c", "put - f"]);
   const child = new Deno.Command(program, { args, stdin: "piped", stderr: "piped" }).spawn();
@@ -115,3 +120,41 @@ testWith(NEEDS, "put - takes neither a script's lines nor half of its input", as
   assertEquals(await debugfs(image, "cat f"), "old");
   await assertE2fsckClean(image);
 });
+
+testWith("mke2fs", "--log erases an old log, but no image", async () => {
+  await using image = await mke2fs();
+  await using other = await mke2fs();
+  const before = [image, other].map(({ path }) => Deno.readFileSync(path));
+  for (const server of ["disk", "fs"]) {
+    const start = (log) =>
+      sfs([server, image.path, "--stdio", "--read-only", "--log", log], { stdin: "" });
+    assertStringIncludes((await start(image.path)).stderr, "is in use");
+    assertStringIncludes((await start(other.path)).stderr, "would erase the image");
+    Deno.writeTextFileSync(image.dir.join("log"), "Yes\n".repeat(5000));
+    assertEquals((await start(image.dir.join("log"))).code, 0);
+    assertEquals(Deno.readTextFileSync(image.dir.join("log")), "");
+  }
+  for (const [i, { path }] of [image, other].entries()) {
+    assert(equalBytes(Deno.readFileSync(path), before[i]));
+  }
+});
+
+testWith(
+  ["mke2fs", "linux"],
+  "a descriptor that is Deno's own is not taken for the user's",
+  async () => {
+    await using image = await mke2fs();
+    const own = "/dev/fd/3"; // The first that Deno opens.
+    await sfsOk(["client", image.path, "-c", "mk a"]);
+    const client = ["client", image.path, "-c"];
+    for (
+      const args of [
+        ["mkfs", "--from", own],
+        ...[`put ${own} b`, `get a ${own}`, `get --tar / ${own}`].map((line) => [...client, line]),
+      ]
+    ) {
+      const { stderr } = await sfs(args, { cwd: image.dir.path });
+      assertStringIncludes(stderr, `${own} was not passed to sfs`);
+    }
+  },
+);

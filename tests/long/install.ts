@@ -40,6 +40,20 @@ async function checkKill(dir: TempDir, bin: string): Promise<void> {
   await sfsOk(["client", "disk.img", "-c", "ls"], options);
 }
 
+/** Node keeps the descriptors up to 16 from its children, unless the launcher passes them on. */
+async function checkDescriptors(dir: TempDir, bin: string): Promise<void> {
+  const line =
+    `"$0" client disk.img -c 'put /dev/fd/11 n' -c 'get n /dev/fd/9' 11< <(echo hi) 9>out`;
+  // With a cache of its own, which is what a failure here would overwrite.
+  const options = { cwd: dir.path, env: { DENO_DIR: dir.join("cache") } };
+  await runOk("bash", ["-c", line, bin], options);
+  assertEquals(Deno.readTextFileSync(dir.join("out")), "hi\n");
+  for (let unopened = 3; unopened <= 20; unopened++) {
+    const args = ["client", "disk.img", "-c", `put /dev/fd/${unopened} n`];
+    assertEquals((await sfs(args, { ...options, bin })).code, 1, `descriptor ${unopened}`);
+  }
+}
+
 async function check(
   from: string,
   source: (dir: TempDir) => Promise<string> | string,
@@ -51,6 +65,7 @@ async function check(
   const bin = dir.join("node_modules/.bin/sfs");
   assertEquals(await sfsOk(["--version"], { bin }), `sfs ${project.version}\n`);
   await checkKill(dir, bin);
+  await checkDescriptors(dir, bin);
   const files = await roundTrip(resolve(tree), { bin, type, size, mount: true, timeoutMs });
   console.log(
     `from ${from}, on ${type}: ${files} files identical, e2fsck clean, the kernel agrees`,

@@ -18,6 +18,7 @@ const isRoot = () => Deno.build.os !== "windows" && Deno.uid() === 0;
 const CONDITIONS: Record<string, () => string | false> = {
   root: () => !isRoot() && "needs root",
   unix: () => Deno.build.os === "windows" && "needs a Unix",
+  linux: () => Deno.build.os !== "linux" && "needs Linux",
   loop: () => !(isRoot() && existsSync("/dev/loop-control")) && "needs root and loop devices",
   fuse: () => !(existsSync("/dev/fuse") && which("fusermount3")) && "needs FUSE and fusermount3",
   images: () => !Deno.env.get("SFS_IMAGES") && "needs SFS_IMAGES, a folder of others' images",
@@ -37,7 +38,7 @@ export function unmet(needs: string | readonly string[]): string | undefined {
   return reasons.filter(Boolean).join(", ") || undefined;
 }
 
-/** `Deno.test`, given programs' names or any of "root", "unix", "loop", "fuse" and "images". */
+/** `Deno.test`, given programs' names or any of "root", "unix", "linux", "loop", "fuse" and "images". */
 export function testWith(
   needs: string | readonly string[],
   name: string,
