@@ -13,7 +13,7 @@ export const examinedFlags = { partition: volumeFlags.partition, ...tokenFlags, 
 export async function openExamined(
   spec: string,
   values: FlagValues<typeof examinedFlags>,
-  { readOnly }: { readOnly: boolean },
+  { readOnly, orElse }: { readOnly: boolean; orElse?: string },
 ): Promise<BlockDevice> {
   const { partition } = values;
   try {
@@ -25,8 +25,8 @@ export async function openExamined(
     });
   } catch (cause) {
     if (!hasCode(cause, "EBUSY")) throw cause;
-    const orCopy = readOnly ? ", or copy the image and name the copy" : "";
-    const message = `${spec} is in use: stop the server or program that has it open${orCopy}`;
+    const message = `${spec} is in use: stop the server or program that has it open` +
+      (orElse === undefined ? "" : `, or ${orElse}`);
     throw new SfsError("EBUSY", message, { cause });
   }
 }

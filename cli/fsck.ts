@@ -32,7 +32,8 @@ could not be made, 16 wrong usage.`,
   },
   async run(values, [spec = DEFAULT_IMAGE]): Promise<number> {
     const { repair, json } = values;
-    await using device = await openExamined(spec, values, { readOnly: !repair });
+    const orElse = repair ? undefined : "check a copy of the image";
+    await using device = await openExamined(spec, values, { readOnly: !repair, orElse });
     const notes: string[] = [];
     const notify = (note: string): void => json ? void notes.push(note) : printLine(note);
     const report = await fsck(device, { repair, notify });

@@ -51,7 +51,8 @@ up. It writes nothing, and on a damaged volume it says what is damaged and shows
     if ([path, inode, block, journal || undefined].filter((one) => one !== undefined).length > 1) {
       throw new UsageError("give only one of --path, --inode, --block and --journal");
     }
-    await using device = await openExamined(spec, values, { readOnly: true });
+    const orElse = "inspect a copy of the image, with --replay for its latest changes";
+    await using device = await openExamined(spec, values, { readOnly: true, orElse });
     const style = styleOf(Deno.stdout);
     try {
       const [report, show] = await look(await Inspector.open(device, { replay }), values, style);

@@ -5,7 +5,7 @@
  * @module
  */
 
-import { messageOf, SfsError } from "../base/errors.ts";
+import { hasCode, messageOf, SfsError } from "../base/errors.ts";
 import { decodeName } from "../base/names.ts";
 import { type AddressLike, formatAddress, parseAddress } from "../net/address.ts";
 import type { Connection } from "../net/connection.ts";
@@ -160,7 +160,10 @@ export class ForeignLink implements AsyncDisposable {
   }
 
   async #learnGeometry(): Promise<Geometry> {
-    const answer = await this.#words();
+    const answer = await this.#words().catch((cause) => {
+      if (!hasCode(cause, "ETIMEDOUT")) throw cause;
+      throw new SfsError("ETIMEDOUT", `${cause.message}: it may speak another dialect`, { cause });
+    });
     const [, cylinders, sectorsPerCylinder] = (/^(\d+) (\d+)$/.exec(answer) ?? []).map(Number);
     if (!(cylinders > 0 && sectorsPerCylinder > 0)) throw senseless(answer);
     this.#send("R 0 0");

@@ -32,6 +32,7 @@ export async function recognise(device: BlockDevice): Promise<Driver | undefined
 
 /** Makes an empty volume, whatever the device held. */
 export async function mkfs(device: BlockDevice, options: MkfsOptions = {}): Promise<void> {
+  refusePath(device);
   const type = options.type ?? FORMAT_TYPES[0];
   const driver = DRIVERS.find(({ types }) => types.includes(type));
   if (driver === undefined) {
@@ -49,7 +50,14 @@ export async function mount(device: BlockDevice, options: MountOptions = {}): Pr
 
 /** Checks, and on request repairs, the volume on a device that no one has mounted. */
 export async function fsck(device: BlockDevice, options: CheckOptions = {}): Promise<CheckReport> {
+  refusePath(device);
   // What no driver recognises may be an ext volume that only a backup superblock can vouch for.
   const driver = await recognise(device) ?? extDriver;
   return await driver.check(device, options);
+}
+
+/** `openVolume` and `buildImage` take paths, so a program with no types may well try one here. */
+function refusePath(device: unknown): void {
+  if (typeof device !== "string") return;
+  throw new SfsError("EINVAL", `"${device}" is not a device: open it with openDisk first`);
 }

@@ -97,14 +97,21 @@ Deno.test("inspect and fsck advise only what they can do about a disk in use", a
   const [, disk] = await up.waitFor(/the disk server is at (\S+)\s/);
   const advice = "is in use: stop the server or program that has it open";
   for (const spec of [image, disk]) {
-    for (const tool of ["inspect", "fsck"]) {
-      const { stderr } = await sfs([tool, spec]);
-      assertEquals(stderr, `sfs ${tool}: ${spec} ${advice}, or copy the image and name the copy\n`);
-    }
+    assertEquals(
+      (await sfs(["inspect", spec])).stderr,
+      `sfs inspect: ${spec} ${advice}, or inspect a copy of the image, with --replay for its latest changes\n`,
+    );
+    assertEquals(
+      (await sfs(["fsck", spec])).stderr,
+      `sfs fsck: ${spec} ${advice}, or check a copy of the image\n`,
+    );
     assertEquals((await sfs(["fsck", spec, "--repair"])).stderr, `sfs fsck: ${spec} ${advice}\n`);
   }
-  Deno.copyFileSync(image, dir.join("copy.img"));
-  assertMatch(await sfsOk(["inspect", dir.join("copy.img")]), /ext4/);
+  await sfsOk(["client", up.address, "-c", "mk latest"]);
+  const copy = dir.join("copy.img");
+  Deno.copyFileSync(image, copy);
+  assertMatch(await sfsOk(["inspect", copy, "--replay", "--path", "latest"]), /latest/);
+  await sfsOk(["fsck", copy]);
 });
 
 testWith(

@@ -3,7 +3,7 @@
 import { hasCode, SfsError } from "../../../base/errors.ts";
 import { viewOf } from "../../../base/layout.ts";
 import { type BlockDevice, readBytes } from "../../../device/device.ts";
-import { identify, notAVolume } from "../../../device/identify.ts";
+import { isKnownKind, notAVolume } from "../../../device/identify.ts";
 import { checkFits } from "../context.ts";
 import { Geometry } from "../geometry.ts";
 import {
@@ -40,9 +40,7 @@ export async function findSuperblock(device: BlockDevice): Promise<FoundSuperblo
 
   const hasMagic = raw.s_magic === EXT_MAGIC;
   // Whatever was put over an old volume may well have left its backups in place.
-  if (!hasMagic && !["blank", "unknown contents"].includes(await identify(device, 0))) {
-    throw await notAVolume(device);
-  }
+  if (!hasMagic && await isKnownKind(device)) throw await notAVolume(device);
   const fault = faultOf(first);
   for (const { group, offsetBytes } of backupPlaces(raw)) {
     const geometry = await backupAt(device, group, offsetBytes);
@@ -52,7 +50,12 @@ export async function findSuperblock(device: BlockDevice): Promise<FoundSuperblo
     const geometry = await geometryFrom(device, () => Promise.resolve(guess));
     if (geometry instanceof Geometry) return { geometry, group: 0, fault };
   }
-  if (!hasMagic) throw await notAVolume(device);
+  if (!hasMagic) {
+    throw await notAVolume(
+      device,
+      "no backup superblock is left, so restore the image from a copy",
+    );
+  }
   if (fault === first.message) throw first; // It has advice of its own.
   throw new SfsError(
     "EUCLEAN",

@@ -1,7 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { MemoryDevice } from "../../../../src/device/memory.ts";
 import { RecordingDevice } from "../../../../src/device/recording.ts";
-import { fsck } from "../../../../src/formats/registry.ts";
+import { fsck, mkfs } from "../../../../src/formats/registry.ts";
 import { openVolume } from "../../../../src/volume/open.ts";
 import {
   assertE2fsckClean,
@@ -146,6 +146,12 @@ Deno.test("a ruined superblock with no backup is refused, without advice to run 
     "EUCLEAN",
     /block \d: wrong checksum, and there is no backup/,
   );
+  device.zeroNow(1024, 1024);
+  await assertFails(fsck(device, { repair: true }), "EMEDIUMTYPE", "no backup superblock is left");
+});
+
+Deno.test("a path in place of a device is refused, with the way to open it", async () => {
+  for (const call of [fsck, mkfs]) await assertFails(call("disk.img"), "EINVAL", "openDisk");
 });
 
 Deno.test("a truncated image, and a repair of a read-only disk, are refused", async () => {
