@@ -12,7 +12,17 @@ import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import project from "../../deno.json" with { type: "json" };
 import { roundTrip } from "../support/job.ts";
-import { ROOT, runOk, sfs, sfsOk, startSfs, type TempDir, tempDir, unmet } from "../support/mod.ts";
+import {
+  ROOT,
+  run,
+  runOk,
+  sfs,
+  sfsOk,
+  startSfs,
+  type TempDir,
+  tempDir,
+  unmet,
+} from "../support/mod.ts";
 import { readFlags } from "./flags.ts";
 
 const timeoutMs = 600_000;
@@ -49,8 +59,8 @@ async function checkDescriptors(dir: TempDir, bin: string): Promise<void> {
   await runOk("bash", ["-c", line, bin], options);
   assertEquals(Deno.readTextFileSync(dir.join("out")), "hi\n");
   for (let unopened = 3; unopened <= 20; unopened++) {
-    const args = ["client", "disk.img", "-c", `put /dev/fd/${unopened} n`];
-    assertEquals((await sfs(args, { ...options, bin })).code, 1, `descriptor ${unopened}`);
+    const put = `exec ${unopened}<&-; exec "$0" client disk.img -c 'put /dev/fd/${unopened} n'`;
+    assertEquals((await run("bash", ["-c", put, bin], options)).code, 1, put);
   }
 }
 
