@@ -19,19 +19,21 @@ function fail(error) {
   process.exit(1);
 }
 
-/** Whether a descriptor is open, and is not one of Node's pipes, of which it holds both ends. */
+/** The file behind a descriptor, and which `end` of it that is, if it is open. */
+function lookAt(descriptor) {
+  try {
+    return { file: fstatSync(descriptor), end: lstatSync(`/dev/fd/${descriptor}`).mode };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Whether a descriptor is the caller's. Node's own are devices, and pipes with both ends here. */
 function isCallers(descriptor) {
-  const look = (number) => {
-    try {
-      return { pipe: fstatSync(number).ino, end: lstatSync(`/dev/fd/${number}`).mode };
-    } catch {
-      return undefined;
-    }
-  };
-  const own = look(descriptor);
-  if (own === undefined || !fstatSync(descriptor).isFIFO()) return own !== undefined;
-  return !Array.from({ length: 32 }, (_, i) => look(3 + i))
-    .some((other) => other?.pipe === own.pipe && other.end !== own.end);
+  const { file, end } = lookAt(descriptor) ?? {};
+  if (!file?.isFIFO()) return file !== undefined && !file.isCharacterDevice();
+  return !Array.from({ length: 32 }, (_, i) => lookAt(3 + i))
+    .some((other) => other?.file.ino === file.ino && other.end !== end);
 }
 
 /** Node keeps low descriptors from its children, so those that the arguments name are passed on. */
