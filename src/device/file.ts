@@ -51,6 +51,9 @@ export class FileDevice implements BlockDevice {
   /** Whether the image's name has yet to be made durable. */
   #isNew = false;
   #lastFlush: Promise<unknown> = Promise.resolve();
+  /** The end of the host's sync that began last, and the sync that waits for that. */
+  #syncEnded: Promise<void> = Promise.resolve();
+  #nextSync: Promise<void> | undefined;
   #unflushedBytes = 0;
   /** The flushes that no one asked for. The host reports a failure only once, so it is kept here. */
   #headStart: Promise<unknown> = Promise.resolve();
@@ -122,7 +125,7 @@ export class FileDevice implements BlockDevice {
     const previous = this.#headStart;
     this.#headStart = this.flush();
     this.#headStart.catch(() => {});
-    await previous; // Deno starts a file's next flush only once the event loop has seen the last end.
+    await previous; // The next sync starts only once the event loop has seen the last end.
   }
 
   /** Deno cannot punch holes, so this overwrites what is not zero and leaves the holes alone. */
@@ -144,7 +147,7 @@ export class FileDevice implements BlockDevice {
   flush(): Promise<void> {
     if (this.readOnly) return Promise.resolve();
     this.#unflushedBytes = 0;
-    const flush = Promise.all([this.#headStart, this.#sync()]).then(() => {});
+    const flush = Promise.all([this.#headStart, this.#joinNextSync()]).then(() => {});
     this.#lastFlush = Promise.allSettled([this.#lastFlush, flush]).then(() => {});
     return flush;
   }
@@ -159,6 +162,16 @@ export class FileDevice implements BlockDevice {
   /** The same as `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  /** A sync that has begun may miss the latest writes, so all who ask meanwhile share the next. */
+  #joinNextSync(): Promise<void> {
+    return this.#nextSync ??= this.#syncEnded.then(() => {
+      this.#nextSync = undefined;
+      const sync = this.#sync();
+      this.#syncEnded = sync.catch(() => {});
+      return sync;
+    });
   }
 
   async #sync(): Promise<void> {

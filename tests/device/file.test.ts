@@ -4,6 +4,7 @@ import { readBytes } from "../../src/device/device.ts";
 import { FileDevice } from "../../src/device/file.ts";
 import {
   assertFails,
+  eventually,
   loopMount,
   mke2fs,
   runOk,
@@ -78,6 +79,27 @@ Deno.test("an image that shrinks while open is an error, not a hang", async () =
   await using device = await FileDevice.open(image.path);
   await Deno.truncate(image.path, 100);
   await assertFails(device.read(0, ones(512)), "EIO", "cut short");
+});
+
+Deno.test("flushes asked for during a sync share the next one, and its failure", async () => {
+  await using image = await onesImage();
+  await using device = await FileDevice.open(image.path);
+  const { prototype, prototype: { syncData } } = Deno.FsFile;
+  const syncs = [];
+  using restore = new DisposableStack();
+  restore.defer(() => prototype.syncData = syncData);
+  prototype.syncData = () => new Promise((resolve, reject) => syncs.push({ resolve, reject }));
+
+  const first = device.flush();
+  await eventually(() => syncs.length === 1);
+  await device.write(0, ones(512));
+  const later = [device.flush(), device.flush()].map((flush) => assertFails(flush, "EIO"));
+  syncs[0].resolve();
+  await first;
+  await eventually(() => syncs.length > 1);
+  syncs[1].reject(Object.assign(new Error("worn out"), { code: "EIO" }));
+  await Promise.all(later);
+  assertEquals(syncs.length, 2);
 });
 
 testWith(["loop", "mke2fs"], "a full or read-only host disk is named as the cause", async () => {
