@@ -29,6 +29,7 @@ export class DiskLink implements Link {
   readonly readOnly: boolean;
   readonly closed: Promise<void>;
   readonly maxRequestBytes = MAX_DATA_BYTES;
+  readonly flushesInOrder = true;
 
   /** Connects. */
   static async connect(address: AddressLike, options: LinkOptions = {}): Promise<DiskLink> {

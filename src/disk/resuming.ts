@@ -15,7 +15,7 @@ import { type Change, overlap, Witness } from "./witness.ts";
 
 const DEFAULT_REQUEST_BYTES = 1024 * 1024;
 /** Writes wait while this much is unflushed. */
-export const MAX_RETAINED_BYTES = 32 * 1024 * 1024;
+export const MAX_RETAINED_BYTES = 24 * 1024 * 1024;
 /** With this much unflushed, a flush starts unasked, so that a stream of writes need never wait. */
 const EARLY_FLUSH_BYTES = MAX_RETAINED_BYTES / 4;
 /** What a change is charged at least, for its bookkeeping. */
@@ -27,6 +27,8 @@ const RETRY_MS = 50;
 export interface Link extends BlockDevice {
   /** The longest read or write; 1 MiB unless set. */
   readonly maxRequestBytes?: number;
+  /** Whether a flush covers every change that was sent before it, and not only those answered. */
+  readonly flushesInOrder?: boolean;
   /** Set before any call fails because the connection ended. */
   readonly lost: SfsError | undefined;
   /** Resolves when the connection has ended and every call has settled. */
@@ -65,12 +67,14 @@ export class ResumingDevice implements BlockDevice {
   readonly #pool = new BufferPool(MAX_RETAINED_BYTES);
   /** Not sent yet, oldest first. */
   #waiting = new Set<Request>();
-  /** Reads and flushes that are sent and not answered. */
+  /** The callers' reads and flushes that are sent and not answered. */
   readonly #asked = new Set<Request>();
   /** Changes that are sent and not known to be durable, oldest first. */
   readonly #unflushed = new Set<Request>();
   #retainedBytes = 0;
-  #flushesAsked = 0;
+  #flushesInFlight = 0;
+  /** What was retained since the last flush was sent. */
+  #newBytes = 0;
   #link: Link | undefined;
   #resuming: Promise<void> | undefined;
   #gaveUp = false;
@@ -171,13 +175,26 @@ export class ResumingDevice implements BlockDevice {
       else break;
       this.#waiting.delete(request);
     }
-    if (this.#retainedBytes < EARLY_FLUSH_BYTES || this.#flushesAsked > 0) return;
+    if (this.#isFlushDue(link)) void this.#flushUnasked(link);
+  }
+
+  /** No caller waits for it, so it is not repeated on the next connection. */
+  async #flushUnasked(link: Link): Promise<void> {
+    try {
+      await this.#flush(link);
+      this.#advance();
+    } catch (error) {
+      // If no one hears of its failure, a later flush could vouch for writes that are lost.
+      if (error !== link.lost) this.#end(error as SfsError);
+    }
+  }
+
+  #isFlushDue({ flushesInOrder = false }: Link): boolean {
+    if (this.#retainedBytes < EARLY_FLUSH_BYTES) return false;
+    // Sent only when the last is answered, a flush would leave the disk idle while it travels.
+    if (this.#flushesInFlight > 0) return flushesInOrder && this.#newBytes >= EARLY_FLUSH_BYTES;
     const [oldest] = this.#unflushed;
-    if (!oldest.answered) return;
-    // If no one hears of its failure, a later flush could vouch for writes that are lost.
-    const reject = (error: unknown): void => this.#end(error as SfsError);
-    const flush = { offsetBytes: 0, lengthBytes: 0, answered: false, resolve(): void {}, reject };
-    this.#ask(link, { action: "flush", ...flush });
+    return flushesInOrder || oldest.answered;
   }
 
   #mayChange(change: Request): boolean {
@@ -189,6 +206,7 @@ export class ResumingDevice implements BlockDevice {
   #retain(change: Request): Request {
     change.bytes &&= this.#pool.keep(change.bytes);
     this.#retainedBytes += charge(change);
+    this.#newBytes += charge(change);
     this.#unflushed.add(change);
     return change;
   }
@@ -214,15 +232,12 @@ export class ResumingDevice implements BlockDevice {
   }
 
   #ask(link: Link, request: Request): void {
-    const isFlush = request.action === "flush";
     this.#asked.add(request);
-    if (isFlush) this.#flushesAsked++;
     const settle = (): void => {
       this.#asked.delete(request);
-      if (isFlush) this.#flushesAsked--;
       this.#advance();
     };
-    (isFlush ? this.#flush(link) : this.#read(link, request)).then(() => {
+    (request.action === "flush" ? this.#flush(link) : this.#read(link, request)).then(() => {
       request.resolve();
       settle();
     }, (error) => {
@@ -239,14 +254,13 @@ export class ResumingDevice implements BlockDevice {
   }
 
   async #flush(link: Link): Promise<void> {
-    // Only the oldest may go: sending an old write again without a newer one would undo the newer.
-    const covered: Request[] = [];
-    for (const change of this.#unflushed) {
-      if (!change.answered) break;
-      covered.push(change);
-    }
-    await link.flush();
-    this.#witness.flushed(covered.filter((change) => this.#unflushed.has(change)));
+    this.#newBytes = 0;
+    const before = link.flushesInOrder ? [...this.#unflushed] : oldestAnswered(this.#unflushed);
+    this.#flushesInFlight++;
+    await link.flush().finally(() => this.#flushesInFlight--);
+    if (this.#ended) throw this.#ended; // An unasked flush ahead of this one may have failed.
+    const covered = oldestAnswered(before.filter((change) => this.#unflushed.has(change)));
+    this.#witness.flushed(covered);
     for (const change of covered) this.#release(change);
   }
 
@@ -258,7 +272,6 @@ export class ResumingDevice implements BlockDevice {
       this.#link = undefined;
       this.#waiting = new Set([...this.#asked, ...this.#waiting]);
       this.#asked.clear();
-      this.#flushesAsked = 0;
       if (this.#ended) return this.#failAll(this.#ended);
       this.#options.notify?.(`lost ${this.#options.name}: waiting for it to come back`);
       this.#resuming = this.#resume();
@@ -329,6 +342,16 @@ export class ResumingDevice implements BlockDevice {
     for (const request of [...this.#waiting, ...this.#unflushed]) request.reject(error);
     this.#waiting.clear();
   }
+}
+
+/** Only the oldest may go: sending an old write again without a newer one would undo the newer. */
+function oldestAnswered(changes: Iterable<Request>): Request[] {
+  const oldest: Request[] = [];
+  for (const change of changes) {
+    if (!change.answered) break;
+    oldest.push(change);
+  }
+  return oldest;
 }
 
 function apply(link: Link, { offsetBytes, lengthBytes, bytes }: Change): Promise<void> {

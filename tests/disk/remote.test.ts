@@ -222,6 +222,23 @@ Deno.test("a stream of writes is flushed unasked, so that little is retained", a
   assert((await disk.counters()).flushes >= Math.floor(110 * MIB / MAX_RETAINED_BYTES));
 });
 
+Deno.test("a stream that is flushed unasked loses nothing when the power fails", async () => {
+  await using server = startServer(128 * MIB);
+  await using disk = await RemoteDisk.connect(server.address);
+  const writes = Array.from({ length: 128 }, (_, i) => filled(i + 1, MIB))
+    .map((bytes, i) => disk.write(i * MIB, bytes));
+  for (const goal of [10, 45, 80]) {
+    await writes[goal];
+    await server.crash();
+    server.restart();
+  }
+  await Promise.all(writes);
+  await disk.flush();
+  for (let i = 0; i < writes.length; i++) {
+    assert(equalBytes(await readBytes(server.image, i * MIB, MIB), filled(i + 1, MIB)), `MiB ${i}`);
+  }
+});
+
 Deno.test("an I/O error reaches the caller, and the disk carries on", async () => {
   await using server = startServer();
   await using disk = await RemoteDisk.connect(server.address);
