@@ -72,7 +72,8 @@ export class ResumingDevice implements BlockDevice {
   /** Changes that are sent and not known to be durable, oldest first. */
   readonly #unflushed = new Set<Request>();
   #retainedBytes = 0;
-  #flushesInFlight = 0;
+  /** The newest flush, while it or one ahead of it is unanswered. */
+  #flushing: Promise<void> | undefined;
   /** What was retained since the last flush was sent. */
   #newBytes = 0;
   #link: Link | undefined;
@@ -192,7 +193,7 @@ export class ResumingDevice implements BlockDevice {
   #isFlushDue({ flushesInOrder = false }: Link): boolean {
     if (this.#retainedBytes < EARLY_FLUSH_BYTES) return false;
     // Sent only when the last is answered, a flush would leave the disk idle while it travels.
-    if (this.#flushesInFlight > 0) return flushesInOrder && this.#newBytes >= EARLY_FLUSH_BYTES;
+    if (this.#flushing) return flushesInOrder && this.#newBytes >= EARLY_FLUSH_BYTES;
     const [oldest] = this.#unflushed;
     return flushesInOrder || oldest.answered;
   }
@@ -256,9 +257,14 @@ export class ResumingDevice implements BlockDevice {
   async #flush(link: Link): Promise<void> {
     this.#newBytes = 0;
     const before = link.flushesInOrder ? [...this.#unflushed] : oldestAnswered(this.#unflushed);
-    this.#flushesInFlight++;
-    await link.flush().finally(() => this.#flushesInFlight--);
-    if (this.#ended) throw this.#ended; // An unasked flush ahead of this one may have failed.
+    // A server may answer in any order, and tell only one flush of the writes that it has lost.
+    const flushing = this.#flushing = Promise.all([this.#flushing, link.flush()]).then(() => {});
+    try {
+      await flushing;
+    } finally {
+      if (this.#flushing === flushing) this.#flushing = undefined;
+    }
+    if (this.#ended) throw this.#ended; // An unasked flush may have failed just as this one began.
     const covered = oldestAnswered(before.filter((change) => this.#unflushed.has(change)));
     this.#witness.flushed(covered);
     for (const change of covered) this.#release(change);

@@ -75,16 +75,21 @@ Deno.test("a disk that stays away after an unasked flush gives an error, and can
   await device.close();
 });
 
-Deno.test("once an unasked flush has failed, no later one vouches for anything", async () => {
-  const { device, link, write } = await open(true);
-  for (let mebibyte = 0; mebibyte < 8; mebibyte++) write(mebibyte);
-  const refused = assertFails(device.flush(), "EIO", "worn out");
-  const [unasked, asked] = link.requests.filter(({ name }) => name === "flush");
-  unasked.fail(new SfsError("EIO", "worn out"));
-  await setImmediate();
-  asked.answer();
-  await refused;
-  await device.close();
+Deno.test("a flush fails if one ahead of it does, whichever is answered first", async () => {
+  for (const [isAsked, isOvertaken] of [[0, 0], [0, 1], [1, 0], [1, 1]]) {
+    const { device, link, write } = await open(true);
+    if (isAsked) device.flush().catch(() => {});
+    else for (let mebibyte = 0; mebibyte < 8; mebibyte++) write(mebibyte);
+    const refused = assertFails(device.flush(), "EIO", "worn out");
+    const [ahead, behind] = link.requests.filter(({ name }) => name === "flush");
+    const answers = [() => ahead.fail(new SfsError("EIO", "worn out")), behind.answer];
+    for (const answer of isOvertaken ? answers.toReversed() : answers) {
+      answer();
+      await setImmediate();
+    }
+    await refused;
+    await device.close();
+  }
 });
 
 Deno.test("a stream's flushes follow each other with no wait, and make room for more", async () => {
