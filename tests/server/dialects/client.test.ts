@@ -59,3 +59,11 @@ Deno.test("the client drives a codes server", () =>
     ["L 0", "L 0\n", "0 2\na\nd/\n", "0 2\na\nd/\n", true],
     ["pwd", "pwd\n", "0 /\n", "0 /\n", true],
   ]));
+
+Deno.test("a server that stays silent may speak another dialect, and the error says so", async () => {
+  await using server = listen({ serve: ({ reader }) => reader.skip(Infinity) }, { listen: 0 });
+  for (const dialect of ["framed", "yesno", "codes"] as const) {
+    await using client = await DialectClient.connect(server.address, dialect, { timeoutMs: 500 });
+    await assertFails(client.request("ls", () => {}), "ECONNRESET", `does it speak ${dialect}?`);
+  }
+});
