@@ -39,10 +39,7 @@ export async function putTree(
   path: string,
   options: TransferOptions = {},
 ): Promise<TransferSummary> {
-  const source = new HostSource(localPath, {
-    remember: options.onProgress !== undefined,
-    check: host.checkNotChanging,
-  });
+  const source = new HostSource(localPath, { remember: options.onProgress !== undefined });
   checkRecursive(source.root, localPath, options);
   const hostPath = Deno.build.os === "windows" ? localPath.replaceAll("\\", "/") : localPath;
   const sink = await VolumeSink.at(

@@ -40,7 +40,7 @@ export function checkNotInUse(path: string, info: Deno.FileInfo | undefined): vo
   throw new SfsError("EAGAIN", `${path} is in use, as an open image is: choose another name`);
 }
 
-/** Refuses to read an image that is open for writing: most likely, the one that is being filled. */
+/** Refuses to read an image that is open for writing: the copy would be torn, or be of itself. */
 export function checkNotChanging(path: string, { isFile, size }: Deno.FileInfo): void {
   const mayBeImage = isFile && size > 0 && size % MIN_SECTOR_BYTES === 0;
   if (!mayBeImage || mayLock(path, { exclusive: false })) return;

@@ -18,7 +18,7 @@ import {
   typeOfMode,
 } from "../formats/types.ts";
 import { changedWhileRead } from "./stream.ts";
-import { readFully } from "./host-file.ts";
+import { checkNotChanging, readFully } from "./host-file.ts";
 import { readHostFiles } from "./host-jobs.ts";
 import { HostThreads } from "./host-threads.ts";
 import {
@@ -56,8 +56,6 @@ export interface HostSourceOptions {
   remember?: boolean;
   /** Files to leave out, as they are when they are met. */
   exclude?: (info: Deno.FileInfo) => boolean;
-  /** Throws for a file that must not be copied, which is then named as a failure. */
-  check?: (path: string, info: Deno.FileInfo) => void;
 }
 
 /** A tree on the host. Symbolic links are never followed. */
@@ -72,7 +70,7 @@ export class HostSource implements Source<HostEntry> {
     this.#roomToRemember = options.remember ? MAX_REMEMBERED : 0;
     try {
       const info = Deno.lstatSync(path);
-      options.check?.(path, info);
+      checkNotChanging(path, info);
       this.root = entryOf(path, "", info);
     } catch (error) {
       if (!(error instanceof SfsError)) throw hostError(error, `cannot read ${path}`);
@@ -147,8 +145,9 @@ export class HostSource implements Source<HostEntry> {
     try {
       const path = childPath(within, name);
       const info = Deno.lstatSync(path);
-      this.options.check?.(path, info);
-      return this.options.exclude?.(info) ? undefined : entryOf(within, name, info);
+      if (this.options.exclude?.(info)) return undefined;
+      checkNotChanging(path, info);
+      return entryOf(within, name, info);
     } catch (error) {
       if (error instanceof Deno.errors.NotFound && name.includes("\ufffd")) return garbled(name);
       return { name, error: hostError(error, "cannot read it") };

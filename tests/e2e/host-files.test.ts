@@ -67,6 +67,27 @@ testWith(NEEDS, "put leaves out the open image, whichever process has it", async
   await assertE2fsckClean(dir.join("disk.img"));
 });
 
+testWith(NEEDS, "mkfs --from refuses a folder with an open image, but not its own", async () => {
+  await using dir = await tempDir();
+  const options = { cwd: dir.path };
+  const build = ["mkfs", "out.img", "--from", ".", "--force"];
+  await sfsOk(["mkfs", "--size", "1M"], options);
+  await sfsOk(["mkfs", "out.img", "--size", "256K"], options);
+  const before = Deno.readFileSync(dir.join("out.img"));
+  {
+    await using server = await startSfs(["fs", "disk.img", "--listen", "0"], options);
+    const { code, stderr } = await sfs(build, options);
+    assertEquals(code, 1);
+    assertStringIncludes(stderr, "disk.img: it is locked for writing");
+    assert(equalBytes(Deno.readFileSync(dir.join("out.img")), before));
+    await server.stop();
+  }
+  await using _reader = await startSfs(["fs", "disk.img", "--listen", "0", "--read-only"], options);
+  await sfsOk(build, options);
+  assertEquals(await sfsOk(["client", "out.img", "-c", "ls"], options), "disk.img\nlost+found\n");
+  await assertE2fsckClean(dir.join("out.img"));
+});
+
 testWith(NEEDS, "put stores what a pipe gives, on an image or through a server", async () => {
   await using image = await mke2fs({ size: "64M" });
   const data = new Random(1).bytes(2_500_000).toHex();
